@@ -1,0 +1,1 @@
+"""Executes a resolved run inside the Spark driver, with only PySpark and the standard library."""

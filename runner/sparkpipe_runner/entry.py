@@ -1,0 +1,76 @@
+"""Runs what is mounted, and reports how it ended."""
+
+from __future__ import annotations
+
+import contextlib
+import io
+import os
+import sys
+import traceback
+from pathlib import Path
+from typing import TextIO, cast
+
+from . import declarative, jvm, session, user_code
+from .failures import RunError, blame, cause_of
+from .plan import run_plan
+from .run_files import RunFiles
+from .secrets import ScrubbedStream, Secrets
+
+# Kubernetes keeps 4096 bytes of a termination message, and a status shows fewer.
+_LONGEST_MESSAGE = 700
+
+
+def main() -> int:
+    secrets = Secrets({})
+    with contextlib.ExitStack() as cleanup:
+        try:
+            files = RunFiles.mounted()
+            secrets = Secrets.read(files.secrets, files.settings["secrets"])
+            _scrub_output(secrets, cleanup)
+            for name in secrets.ending_in_newline():
+                jvm.print_to_stderr(f"warning: the secret `{name}` ends in a newline, which is used as part of it")
+            _run(files, secrets, cleanup)
+        except Exception as error:
+            _report(error, secrets)
+            return 1
+    return 0
+
+
+def _run(files: RunFiles, secrets: Secrets, cleanup: contextlib.ExitStack) -> None:
+    is_declarative = "declarative" in files.settings
+    with blame("starting Spark"):
+        spark = session.start(files, secrets, declarative.server_settings() if is_declarative else {})
+        cleanup.callback(spark.stop)
+        user_code.share(spark, files.user_files, cleanup)
+    if is_declarative:
+        declarative.run(spark, files)
+    elif "main" in files.settings:
+        user_code.run_script(files.user_files, files.settings["main"])
+    else:
+        run_plan(spark, files.plan, secrets)
+
+
+def _scrub_output(secrets: Secrets, cleanup: contextlib.ExitStack) -> None:
+    for stream in (sys.stdout, sys.stderr):
+        # The stock image has no locale, and rows can hold any character.
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(encoding="utf-8", errors="backslashreplace")
+    stdout, stderr = ScrubbedStream(sys.stdout, secrets), ScrubbedStream(sys.stderr, secrets)
+    sys.stdout, sys.stderr = cast(TextIO, stdout), cast(TextIO, stderr)
+    cleanup.callback(stdout.finish)
+    cleanup.callback(stderr.finish)
+
+
+def _report(error: Exception, secrets: Secrets) -> None:
+    summary = secrets.scrub(cause_of(error)).split("\n", 1)[0][:_LONGEST_MESSAGE]
+    # Outside a pod there may be no such file, and the log has the same line.
+    with contextlib.suppress(OSError):
+        log = Path(os.environ.get("SPARKPIPE_TERMINATION_LOG", "/dev/termination-log"))
+        log.write_text(summary, encoding="utf-8")
+    cause = error.__cause__ if isinstance(error, RunError) else error
+    trace = traceback.format_exception(type(cause), cause, cause.__traceback__) if cause else []
+    report = f"error: {summary}\n{secrets.scrub(''.join(trace))}"
+    try:
+        jvm.print_to_stderr(report)
+    except Exception:
+        print(report, file=sys.stderr)

@@ -1,0 +1,42 @@
+"""Says in one line what failed, and why."""
+
+from __future__ import annotations
+
+import re
+from contextlib import contextmanager
+from typing import Iterator
+
+_PYTHON_ERROR = re.compile(r"^\s*(?:[\w.]+\.)?(\w+(?:Error|Exception)\b.*)$", re.MULTILINE)
+_JAVA_CLASS = re.compile(r"^(?:[a-z]\w*\.)+(?=[A-Z]\w*: )")
+
+
+class RunError(Exception):
+    """A failure whose message is complete."""
+
+
+@contextmanager
+def blame(culprit: str) -> Iterator[None]:
+    """Names `culprit` in any failure that does not name one yet."""
+    try:
+        yield
+    except RunError:
+        raise
+    except Exception as error:
+        raise RunError(f"{culprit} failed: {cause_of(error)}") from error
+
+
+def cause_of(error: BaseException) -> str:
+    """The innermost message, whole, so that it can be scrubbed before it is cut."""
+    java_error = getattr(error, "java_exception", None)
+    if java_error is not None:
+        while java_error.getCause() is not None:
+            java_error = java_error.getCause()
+        text = _JAVA_CLASS.sub("", str(java_error.toString()))
+    elif type(error).__module__.startswith("pyspark") or isinstance(error, RunError):
+        text = str(error)
+    else:
+        text = f"{type(error).__name__}: {error}"
+    _, marker, traceback = text.partition("Traceback (most recent call last)")
+    # Python that failed in a worker comes back as a traceback, whose last error is the cause.
+    raised = _PYTHON_ERROR.findall(traceback.split("\tat ")[0]) if marker else []
+    return str(raised[-1]) if raised else text.strip()

@@ -1,0 +1,93 @@
+//! The CustomResourceDefinitions, and decoding by their schemas.
+
+use std::sync::LazyLock;
+
+use kube::CustomResourceExt;
+use serde::Deserialize;
+use serde::de::DeserializeOwned;
+use serde_json::{Value, json};
+
+use super::{PipelineSpec, RunSpec, SparkPipeline, SparkPipelineRun};
+use crate::diagnostic::{Diagnostics, Fault, Place};
+use crate::document::{Object, shape};
+
+const SCHEMA: &str = "/spec/versions/0/schema/openAPIV3Schema";
+
+pub static PIPELINE: LazyLock<Value> = LazyLock::new(|| {
+    let name_rule = json!([{
+        "rule": "size(self.metadata.name) <= 63",
+        "message": "a pipeline's name has at most 63 characters, because it becomes a label",
+    }]);
+    finish(json!(SparkPipeline::crd()), "", name_rule)
+});
+
+pub static RUN: LazyLock<Value> = LazyLock::new(|| {
+    // Rules on single fields would not run when a field is added or removed.
+    let unchanged = ["environment", "values", "time"].map(|field| {
+        format!(" && has(self.{field}) == has(oldSelf.{field}) && (!has(self.{field}) || self.{field} == oldSelf.{field})")
+    });
+    let rules = json!([
+        {
+            "rule": format!("self.pipeline == oldSelf.pipeline{}", unchanged.concat()),
+            "message": "only cancel can change; create another run instead",
+        },
+        {
+            "rule": "!has(oldSelf.cancel) || !oldSelf.cancel || (has(self.cancel) && self.cancel)",
+            "message": "cancel cannot be unset; create another run instead",
+        },
+    ]);
+    finish(json!(SparkPipelineRun::crd()), "/properties/spec", rules)
+});
+
+fn finish(mut crd: Value, rules_at: &str, rules: Value) -> Value {
+    if let Some(schema) = crd.pointer_mut(SCHEMA) {
+        shape::visit(schema, &mut tidy);
+        // Without a status, kstatus would call a new object current before the operator has seen it.
+        schema["properties"]["status"]["default"] = json!({"observedGeneration": -1});
+        if let Some(target) = schema.pointer_mut(rules_at) {
+            target["x-kubernetes-validations"] = rules;
+        }
+    }
+    crd
+}
+
+/// Drops `nullable`, so that the server prunes nulls, and `default`, and joins wrapped descriptions.
+fn tidy(keywords: &mut Object) {
+    keywords.remove("nullable");
+    keywords.remove("default");
+    if let Some(Value::String(text)) = keywords.get_mut("description") {
+        *text = text.replace('\n', " ");
+    }
+    if let Some(Value::Array(choices)) = keywords.get_mut("enum") {
+        choices.retain(|choice| !choice.is_null());
+    }
+}
+
+pub fn spec_schema(crd: &Value) -> &Value {
+    crd.pointer(SCHEMA).map_or(&Value::Null, |schema| shape::at(schema, &["spec"]))
+}
+
+/// Both CRDs, as YAML documents.
+pub fn yaml() -> Result<String, serde_yaml::Error> {
+    Ok(format!("{}---\n{}", serde_yaml::to_string(&*PIPELINE)?, serde_yaml::to_string(&*RUN)?))
+}
+
+pub fn decode_pipeline(spec: &Value) -> Result<PipelineSpec, Diagnostics> {
+    decode(spec, &PIPELINE)
+}
+
+pub fn decode_run(spec: &Value) -> Result<RunSpec, Diagnostics> {
+    decode(spec, &RUN)
+}
+
+/// serde stops at the first fault and repeats the value, so the schema supplies the messages.
+fn decode<T: DeserializeOwned>(spec: &Value, crd: &Value) -> Result<T, Diagnostics> {
+    let mut diagnostics = Diagnostics::default();
+    shape::check(spec, spec_schema(crd), &Place::spec(), &mut diagnostics);
+    diagnostics.or_value(())?;
+    Deserialize::deserialize(spec).map_err(|_: serde_json::Error| {
+        Fault::new("the spec cannot be decoded", "compare it with `kubectl explain`")
+            .at(&Place::spec())
+            .into()
+    })
+}

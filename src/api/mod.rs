@@ -1,0 +1,39 @@
+//! The resources of `sparkpipe.dev/v1alpha1`. Doc comments on their fields are what
+//! `kubectl explain` prints.
+
+pub mod application;
+pub mod crd;
+pub mod names;
+mod pipeline;
+mod policy;
+mod run;
+mod status;
+
+use schemars::{Schema, SchemaGenerator, json_schema};
+
+pub use pipeline::*;
+pub use policy::*;
+pub use run::*;
+pub use status::*;
+
+pub const GROUP: &str = "sparkpipe.dev";
+pub const API_VERSION: &str = "sparkpipe.dev/v1alpha1";
+pub const PIPELINE_KIND: &str = "SparkPipeline";
+pub const RUN_KIND: &str = "SparkPipelineRun";
+
+/// A map that the API server stores without pruning any key.
+fn open_map(_: &mut SchemaGenerator) -> Schema {
+    json_schema!({"type": "object", "x-kubernetes-preserve-unknown-fields": true})
+}
+
+fn any_value(_: &mut SchemaGenerator) -> Schema {
+    json_schema!({"x-kubernetes-preserve-unknown-fields": true})
+}
+
+fn any_values(generator: &mut SchemaGenerator) -> Schema {
+    json_schema!({"type": "array", "items": any_value(generator)})
+}
+
+fn is_false(flag: &bool) -> bool {
+    !flag
+}

@@ -1,0 +1,56 @@
+//! `runPolicy`. Its defaults are applied in code: defaults in the CRD would defeat inheritance and
+//! show as drift in GitOps tools.
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+#[derive(Clone, Debug, Default, Deserialize, Serialize, JsonSchema)]
+#[serde(rename_all = "camelCase", deny_unknown_fields)]
+pub struct RunPolicy {
+    /// What starts a run: a changed revision (`OnChange`, the default), a slot (`Schedule`, the default
+    /// when `schedule` is set), or only users (`Manual`).
+    pub trigger: Option<Trigger>,
+    /// A cron expression of five fields, or a name such as `@daily`. A template.
+    pub schedule: Option<String>,
+    /// The IANA time zone of `schedule`, `run.date` and computed dates; UTC by default.
+    pub time_zone: Option<String>,
+    /// Which missed slots still run: the `Latest` (the default), `All` (at most 100), or `None`.
+    pub catch_up: Option<CatchUp>,
+    /// Whether a due run lets the current one finish (`Wait`, the default for batch) or stops it
+    /// (`Replace`, the default for streams).
+    pub on_overlap: Option<OnOverlap>,
+    /// Whether a changed Secret restarts an unfinished run: `Ignore` (the default for batch) or `Restart`
+    /// (the default for streams).
+    pub on_secret_change: Option<OnSecretChange>,
+    /// Starts no more runs and stops a stream. A batch run finishes.
+    pub suspend: Option<bool>,
+    /// How many finished runs of the operator's to keep; 10 by default.
+    #[schemars(range(min = 0, max = 10000))]
+    pub history_limit: Option<i32>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize, JsonSchema)]
+pub enum Trigger {
+    OnChange,
+    Schedule,
+    Manual,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize, JsonSchema)]
+pub enum CatchUp {
+    Latest,
+    All,
+    None,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize, JsonSchema)]
+pub enum OnOverlap {
+    Wait,
+    Replace,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize, JsonSchema)]
+pub enum OnSecretChange {
+    Ignore,
+    Restart,
+}

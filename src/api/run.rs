@@ -1,0 +1,128 @@
+//! A `SparkPipelineRun`: the lasting record of one run.
+
+use std::fmt;
+
+use jiff::Timestamp;
+use kube::CustomResource;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use super::{Condition, Reason, open_map};
+use crate::diagnostic::{Diagnostic, Fault, Place};
+use crate::document::Object;
+
+/// Which pipeline to run, and with what. Only `cancel` can change.
+#[derive(CustomResource, Clone, Debug, Default, PartialEq, Deserialize, Serialize, JsonSchema)]
+#[kube(
+    group = "sparkpipe.dev",
+    version = "v1alpha1",
+    kind = "SparkPipelineRun",
+    doc = "One run of a SparkPipeline in one environment. The operator creates these, and so can you.",
+    namespaced,
+    status = "RunStatus",
+    shortname = "spr",
+    shortname = "sprun",
+    category = "sparkpipe",
+    selectable = ".spec.pipeline",
+    printcolumn = r#"{"name":"Pipeline","type":"string","jsonPath":".spec.pipeline"}"#,
+    printcolumn = r#"{"name":"Environment","type":"string","jsonPath":".status.environment"}"#,
+    printcolumn = r#"{"name":"Phase","type":"string","jsonPath":".status.phase"}"#,
+    printcolumn = r#"{"name":"Reason","type":"string","jsonPath":".status.reason"}"#,
+    printcolumn = r#"{"name":"Age","type":"date","jsonPath":".metadata.creationTimestamp"}"#,
+    printcolumn = r#"{"name":"Message","type":"string","priority":1,"jsonPath":".status.message"}"#
+)]
+pub struct RunSpec {
+    /// The SparkPipeline to run, in this namespace.
+    #[schemars(length(min = 1, max = 63))]
+    pub pipeline: String,
+    /// One of its active environments. It may be left out when only one is active.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schemars(length(max = 63))]
+    pub environment: Option<String>,
+    /// Values for this run only. They are data, never templates, and cannot be secrets.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[schemars(schema_with = "open_map")]
+    pub values: Option<Object>,
+    /// The run's `run.time`, in RFC 3339, and its place in the queue. Unset: its creation time.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schemars(extend("format" = "date-time"))]
+    pub time: Option<String>,
+    /// Stops the run. It cannot be unset.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub cancel: Option<bool>,
+}
+
+/// What became of the run.
+#[derive(Clone, Debug, Default, PartialEq, Deserialize, Serialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct RunStatus {
+    /// The generation that this status describes; -1 until the operator has seen the run.
+    pub observed_generation: Option<i64>,
+    /// Ready, Reconciling and Stalled, as kstatus defines them.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub conditions: Vec<Condition>,
+    /// Pending, Running, or how it ended: Succeeded, Failed or Cancelled.
+    pub phase: Option<Phase>,
+    /// One word for why it is in that phase.
+    #[schemars(with = "Option<String>")]
+    pub reason: Option<Reason>,
+    /// Why it waits or failed.
+    pub message: Option<String>,
+    /// The environment that it runs in.
+    pub environment: Option<String>,
+    /// The revision of the pipeline that it runs.
+    pub revision: Option<String>,
+    /// The name of its SparkApplication.
+    pub application: Option<String>,
+    /// The UID of its SparkApplication. Once this is set, no other is created.
+    #[serde(rename = "applicationUID")]
+    pub application_uid: Option<String>,
+    /// How long after the end its SparkApplication is deleted.
+    pub time_to_live_seconds: Option<i64>,
+    /// When its SparkApplication was created.
+    #[schemars(with = "Option<String>")]
+    pub start_time: Option<Timestamp>,
+    /// When it ended.
+    #[schemars(with = "Option<String>")]
+    pub completion_time: Option<Timestamp>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Deserialize, Serialize, JsonSchema)]
+pub enum Phase {
+    Pending,
+    Running,
+    Succeeded,
+    Failed,
+    Cancelled,
+}
+
+impl Phase {
+    pub fn is_finished(self) -> bool {
+        !matches!(self, Phase::Pending | Phase::Running)
+    }
+}
+
+impl fmt::Display for Phase {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Debug::fmt(self, f)
+    }
+}
+
+impl RunStatus {
+    pub fn is_finished(&self) -> bool {
+        self.phase.is_some_and(Phase::is_finished)
+    }
+}
+
+impl RunSpec {
+    /// `time`, cut to the microseconds that Spark keeps.
+    pub fn parsed_time(&self) -> Result<Option<Timestamp>, Diagnostic> {
+        let parse = |text: &String| {
+            let time =
+                text.parse().and_then(|time: Timestamp| Timestamp::from_microsecond(time.as_microsecond()));
+            let fault = || Fault::new("this is not a time", "write it as `2024-01-31T08:00:00Z`");
+            time.map_err(|_| fault().at(&Place::spec().key("time")))
+        };
+        self.time.as_ref().map(parse).transpose()
+    }
+}

@@ -1,0 +1,201 @@
+//! Compares the files with the cluster, and says what applying them would do.
+
+use std::collections::BTreeSet;
+
+use serde_json::Value;
+
+use super::{RUN_NAME, unified, view};
+use crate::api::{EnvironmentStatus, PipelineSpec, Trigger};
+use crate::cli::Error;
+use crate::cli::args::Diff;
+use crate::cli::commands::preview::Previewer;
+use crate::cli::connection::{LivePipeline, Session};
+use crate::cli::input::{Origins, Subject};
+use crate::controller::Kind;
+use crate::parameters::ConfigMaps;
+use crate::render::environments::{self, NoChoice};
+use crate::render::policy::Housekeeping;
+use crate::render::{self, Rendered};
+
+pub fn compare(arguments: &Diff) -> Result<String, Error> {
+    let mut previewer = Previewer::open(&arguments.files, true)?;
+    let mut text = String::new();
+    let mut compared = BTreeSet::new();
+    for index in 0..previewer.workspace.pipeline_count() {
+        let Some(local) = previewer.subject(index)? else { continue };
+        let (namespace, name) = (&local.pipeline.namespace, &local.pipeline.name);
+        let live = ask(&previewer, async |session| {
+            Ok(session.cluster.get(Kind::Pipeline, namespace, name).await?)
+        })?;
+        text += &compare_pipeline(&mut previewer, live.flatten().as_ref(), &local, &arguments.environment)?;
+        compared.insert((namespace.clone(), name.clone()));
+    }
+    // Editing a ConfigMap alone reruns the pipelines that read it, whether or not they are among the files.
+    let namespaces: Vec<_> = previewer
+        .workspace
+        .config_map_namespaces(&previewer.namespace)
+        .into_iter()
+        .map(str::to_owned)
+        .collect();
+    if namespaces.is_empty() {
+        previewer.require_pipelines()?;
+    }
+    for namespace in namespaces {
+        let others: Option<Vec<LivePipeline>> = ask(&previewer, async |session| {
+            Ok(session.cluster.list(Kind::Pipeline, &namespace, "").await?)
+        })?;
+        for live in others.into_iter().flatten() {
+            let is_wanted = arguments.files.pipeline.as_ref().is_none_or(|only| *only == live.metadata.name);
+            let is_new = !compared.contains(&(namespace.clone(), live.metadata.name.clone()));
+            let Some(mut edited) = subject_of(&live).filter(|_| is_wanted && is_new) else { continue };
+            previewer.workspace.overlay(&mut edited, &previewer.namespace, &mut previewer.report);
+            if !edited.config_maps.is_empty() {
+                previewer.complete(&mut edited)?;
+                text += &compare_pipeline(&mut previewer, Some(&live), &edited, &arguments.environment)?;
+            }
+        }
+    }
+    previewer.report.flush().map(|()| text)
+}
+
+fn ask<T>(
+    previewer: &Previewer,
+    question: impl AsyncFnOnce(&Session) -> Result<T, Error>,
+) -> Result<Option<T>, Error> {
+    previewer.cluster.as_ref().map(|(runtime, session)| runtime.block_on(question(session))).transpose()
+}
+
+fn subject_of(live: &LivePipeline) -> Option<Subject> {
+    Some(Subject {
+        pipeline: live.decode().ok()?,
+        config_maps: ConfigMaps::new(),
+        origins: Origins::default(),
+    })
+}
+
+fn compare_pipeline(
+    previewer: &mut Previewer,
+    live: Option<&LivePipeline>,
+    local: &Subject,
+    only: &[String],
+) -> Result<String, Error> {
+    let mut current = live.and_then(subject_of);
+    current.as_mut().map(|current| previewer.complete(current)).transpose()?;
+    let was_active = live.map(LivePipeline::active).unwrap_or_default();
+    let title = format!("{}/{}", local.pipeline.namespace, local.pipeline.name);
+    let spec = &local.pipeline.spec;
+    let will_be_active =
+        match will_be_active(spec, current.as_ref().map(|current| &current.pipeline.spec), &was_active, only)
+        {
+            Ok(names) => names,
+            Err(NoChoice::Undecided(_)) => Vec::new(),
+            Err(NoChoice::Invalid(fault)) => {
+                previewer.note(local, None, fault.into());
+                return Ok(String::new());
+            }
+        };
+    let mut text = String::new();
+    let names: BTreeSet<_> = was_active.iter().chain(&will_be_active).copied().collect();
+    for name in names.into_iter().filter(|name| only.is_empty() || only.iter().any(|wanted| wanted == name)) {
+        let entry = live.and_then(|live| live.status.environments.iter().find(|entry| entry.name == name));
+        let old = current.as_ref().filter(|_| was_active.contains(&name));
+        let old = old.and_then(|current| {
+            Some(view(current, name, &previewer.try_render(current, name, RUN_NAME).ok()?))
+        });
+        let (new, verdict) = if !will_be_active.contains(&name) {
+            (
+                Value::Null,
+                if entry.is_some_and(is_streaming) { Verdict::StopsStream } else { Verdict::Deactivates },
+            )
+        } else if let Some(rendered) = previewer.render(local, name, RUN_NAME) {
+            (
+                view(local, name, &rendered),
+                verdict(entry, &rendered, Housekeeping::of(spec, name).is_suspended),
+            )
+        } else {
+            continue;
+        };
+        let changes = unified(
+            (&format!("live/{title}/{name}"), &old.unwrap_or_default()),
+            (&format!("files/{title}/{name}"), &new),
+        )?;
+        if !changes.is_empty()
+            || matches!(verdict, Verdict::StartsRun | Verdict::StartsStream | Verdict::RestartsStream)
+        {
+            text += &format!("{changes}{title} in {name}: applying this {}\n", verdict.words());
+        }
+    }
+    let is_edited =
+        current.is_none_or(|current| serde_json::json!(current.pipeline.spec) != serde_json::json!(spec));
+    if text.is_empty() && is_edited && only.is_empty() {
+        text = match will_be_active.is_empty() {
+            true => format!(
+                "{title}: applying this starts no run, unless the operator's --environment chooses one; preview that with -e\n"
+            ),
+            false => format!("{title}: applying this changes nothing that runs, and starts no run\n"),
+        };
+    }
+    Ok(text)
+}
+
+/// The operator's `--environment` is not visible from here, but what it chose for the live spec is.
+fn will_be_active<'a>(
+    spec: &'a PipelineSpec,
+    live: Option<&PipelineSpec>,
+    was_active: &[&str],
+    only: &[String],
+) -> Result<Vec<&'a str>, NoChoice> {
+    let was_left_to_operator =
+        live.is_some_and(|live| matches!(environments::active(live, None), Err(NoChoice::Undecided(_))));
+    let preferred =
+        was_active.first().copied().filter(|_| was_left_to_operator).or(only.first().map(String::as_str));
+    environments::active(spec, None).or_else(|_| environments::active(spec, preferred))
+}
+
+enum Verdict {
+    StartsRun,
+    StartsStream,
+    RestartsStream,
+    StopsStream,
+    Deactivates,
+    NextRun,
+    Suspended,
+    Nothing,
+}
+
+impl Verdict {
+    fn words(&self) -> &'static str {
+        match self {
+            Verdict::StartsRun => "starts a run",
+            Verdict::StartsStream => "starts the stream",
+            Verdict::RestartsStream => "restarts the stream",
+            Verdict::StopsStream => "stops the stream",
+            Verdict::Deactivates => "makes the environment inactive, and starts no run",
+            Verdict::NextRun => "starts no run; the next one gets the changes",
+            Verdict::Suspended => "starts no run, since the environment is suspended",
+            Verdict::Nothing => "starts no run",
+        }
+    }
+}
+
+fn is_streaming(entry: &EnvironmentStatus) -> bool {
+    entry.stream && entry.stop.is_none() && entry.phase.is_some_and(|phase| !phase.is_finished())
+}
+
+fn verdict(entry: Option<&EnvironmentStatus>, rendered: &Rendered, is_suspended: bool) -> Verdict {
+    let stored = entry.and_then(|entry| entry.revision.as_deref());
+    let has_changed =
+        stored.is_none_or(|stored| render::is_comparable(stored) && stored != rendered.revision);
+    let is_owed =
+        rendered.policy.owes_run(has_changed, entry.and_then(|entry| entry.stop), rendered.is_stream);
+    let is_streaming = entry.is_some_and(is_streaming);
+    match (is_suspended, is_owed) {
+        (true, _) if is_streaming => Verdict::StopsStream,
+        (true, _) => Verdict::Suspended,
+        (_, true) if is_streaming && rendered.policy.replaces(true) => Verdict::RestartsStream,
+        (_, true) if rendered.is_stream && !is_streaming => Verdict::StartsStream,
+        (_, true) => Verdict::StartsRun,
+        _ if has_changed && rendered.policy.trigger != Trigger::OnChange => Verdict::NextRun,
+        _ => Verdict::Nothing,
+    }
+}

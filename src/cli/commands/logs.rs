@@ -1,0 +1,107 @@
+//! `sparkpipe logs`.
+
+use futures::AsyncBufReadExt;
+use k8s_openapi::api::core::v1::Pod;
+use kube::Api;
+use kube::api::LogParams;
+use serde_json::Value;
+
+use super::trigger::POLL;
+use crate::api::application::DRIVER_CONTAINER;
+use crate::api::names;
+use crate::cli::args::{Logs, Target};
+use crate::cli::connection::{LivePipeline, LiveRun, Session};
+use crate::cli::{Error, output};
+use crate::controller::{ApiError, Kind};
+use crate::diagnostic::{Fault, listed};
+
+pub async fn run(arguments: &Logs) -> Result<(), Error> {
+    let session = Session::open(&arguments.target.connection).await?;
+    let run = find_run(&session, &arguments.target).await?;
+    let pod = started_driver(&session, &run, arguments.follow).await?;
+    let pods: Api<Pod> = Api::namespaced(session.cluster.client.clone(), &session.namespace);
+    let wanted = LogParams {
+        follow: arguments.follow,
+        container: Some(DRIVER_CONTAINER.to_owned()),
+        ..LogParams::default()
+    };
+    let mut log = std::pin::pin!(pods.log_stream(&pod, &wanted).await.map_err(ApiError::from)?);
+    let mut line = Vec::new();
+    while log.read_until(b'\n', &mut line).await? > 0 {
+        output::print(std::mem::take(&mut line))?;
+    }
+    Ok(())
+}
+
+/// The run that has the turn in the pipeline called NAME, or else the run called NAME.
+async fn find_run(session: &Session, target: &Target) -> Result<String, Error> {
+    let (cluster, namespace) = (&session.cluster, &session.namespace);
+    let pipeline = match cluster.get::<LivePipeline>(Kind::Pipeline, namespace, &target.name).await? {
+        Some(pipeline) => pipeline,
+        None if cluster.get::<LiveRun>(Kind::Run, namespace, &target.name).await?.is_some() => {
+            return Ok(target.name.clone());
+        }
+        None => session.pipeline(&target.name).await?,
+    };
+    let active = pipeline.active();
+    let is_meant = |name: &str| {
+        target
+            .environment
+            .as_deref()
+            .map_or(active.is_empty() || active.contains(&name), |wanted| wanted == name)
+    };
+    let meant = pipeline.status.environments.iter().filter(|entry| is_meant(&entry.name));
+    match &meant.filter_map(|entry| Some((entry.name.as_str(), entry.run.as_ref()?))).collect::<Vec<_>>()[..]
+    {
+        [(_, run)] => Ok(run.to_string()),
+        [] => Err(Fault::new(
+            "there has been no run yet",
+            format!("see why with `sparkpipe status {}`", target.name),
+        )
+        .into()),
+        several => Err(Fault::new(
+            format!("{} all have runs", listed(several.iter().map(|(name, _)| *name))),
+            "choose one with -e",
+        )
+        .into()),
+    }
+}
+
+async fn started_driver(session: &Session, run: &str, waits: bool) -> Result<String, Error> {
+    let (cluster, namespace, child) = (&session.cluster, &session.namespace, names::child(run));
+    let mut last_message = None;
+    loop {
+        let status = cluster.get::<LiveRun>(Kind::Run, namespace, run).await?.map(|run| run.status);
+        let application =
+            cluster.get::<Value>(Kind::Application, namespace, &child).await?.unwrap_or_default();
+        let pod = application["status"]["driverInfo"]["podName"]
+            .as_str()
+            .map_or(names::driver_pod(&child), str::to_owned);
+        if cluster
+            .get::<Value>(Kind::Pod, namespace, &pod)
+            .await?
+            .is_some_and(|pod| pod["status"]["phase"] != "Pending")
+        {
+            return Ok(pod);
+        }
+        let message = status.as_ref().and_then(|status| status.message.clone());
+        let why =
+            message.as_deref().map(|message| format!(" ({})", output::one_line(message))).unwrap_or_default();
+        if status.is_none_or(|status| status.is_finished()) {
+            return Err(Fault::new(
+                format!("the run {run} has no driver pod{why}"),
+                "a log lasts only as long as its pod",
+            )
+            .into());
+        } else if !waits {
+            return Err(Fault::new(
+                format!("the driver of {run} has not started{why}"),
+                "add -f to wait for it",
+            )
+            .into());
+        } else if std::mem::replace(&mut last_message, message) != last_message {
+            output::note(format_args!("waiting for the driver of {run}{why}"));
+        }
+        tokio::time::sleep(POLL).await;
+    }
+}

@@ -1,0 +1,49 @@
+//! One module for each command.
+
+mod backfill;
+mod diff;
+mod explain;
+mod graph;
+mod lint;
+mod logs;
+mod operator;
+mod preview;
+mod render;
+mod run;
+mod schema;
+mod status;
+mod submit;
+mod trigger;
+
+use std::process::ExitCode;
+
+use super::args::{self, Command};
+use super::{Error, block_on, output};
+use crate::api::crd;
+
+pub fn run(command: Command) -> Result<ExitCode, Error> {
+    match command {
+        Command::Diff(arguments) => {
+            return diff::run(&arguments).map(|differs| ExitCode::from(u8::from(differs)));
+        }
+        Command::Render(arguments) => render::run(&arguments),
+        Command::Run(arguments) => run::run(&arguments),
+        Command::Lint(arguments) => lint::run(&arguments),
+        Command::Explain(arguments) => explain::run(&arguments),
+        Command::Graph(arguments) => graph::run(&arguments),
+        Command::Trigger(arguments) => block_on(trigger::run(&arguments)),
+        Command::Backfill(arguments) => block_on(backfill::run(&arguments)),
+        Command::Status(arguments) => block_on(status::run(&arguments)),
+        Command::Logs(arguments) => block_on(logs::run(&arguments)),
+        Command::Operator(arguments) => block_on(operator::run(arguments)),
+        Command::Crds => output::print(crd::yaml().map_err(std::io::Error::other)?),
+        Command::Schema => output::print_json(&schema::build()),
+        Command::Completions { shell } => {
+            // Into memory, because clap_complete panics when it cannot write.
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut args::command(), "sparkpipe", &mut script);
+            output::print(script)
+        }
+    }
+    .map(|()| ExitCode::SUCCESS)
+}

@@ -1,0 +1,63 @@
+//! `sparkpipe run`: lays out what the driver would see in a private folder, and runs local Spark on it.
+
+use std::fs;
+use std::os::unix::fs::PermissionsExt;
+use std::path::Path;
+
+use super::preview::{self, Previewer, Resolved};
+use super::submit::Submission;
+use crate::cli::args::Preview;
+use crate::cli::{Error, block_on, report};
+use crate::parameters::SecretSource;
+use crate::render::environments;
+
+pub fn run(arguments: &Preview) -> Result<(), Error> {
+    let mut previewer = Previewer::open(&arguments.files, false)?;
+    let Resolved { subject, environment, rendered } =
+        preview::only(previewer.resolve_all(arguments, false)?)?;
+    let secrets = previewer.secrets(&subject, &rendered.secrets);
+    if let Err(faults) =
+        environments::check_secrets(&rendered.secrets, |name| Some(secrets.get(name)?.keys()))
+    {
+        previewer.note(&subject, Some(&environment), faults);
+    }
+    previewer.report.flush()?;
+
+    block_on(async {
+        // Signals are caught before any secret is written, so that the folder is always removed.
+        let signals = super::submit::Signals::catch()?;
+        let root = tempfile::Builder::new()
+            .prefix("sparkpipe-")
+            .permissions(fs::Permissions::from_mode(0o700))
+            .tempdir()?;
+        for (path, content) in rendered.objects.files() {
+            write(&root.path().join("run").join(path), content)?;
+        }
+        for (name, source) in &rendered.secrets {
+            let value = match source {
+                SecretSource::Secret(reference, _) => {
+                    secrets.get(&reference.name).and_then(|data| data.get(&reference.key)).cloned()
+                }
+                SecretSource::ProcessEnvironment => {
+                    previewer.overrides.process_environment.get(name).map(|text| text.clone().into_bytes())
+                }
+            };
+            write(&root.path().join("secrets").join(name), &value.unwrap_or_default())?;
+        }
+        let submission = Submission::new(&rendered.objects.application, root.path())?;
+        let status = submission.run(signals).await?;
+        if status.success() {
+            return Ok(());
+        }
+        let last_words = fs::read_to_string(Submission::termination_log(root.path()));
+        report::print_error(
+            last_words.as_deref().map_or(&format!("spark-submit ended with {status}"), str::trim),
+            None,
+        );
+        Err(Error::Reported)
+    })
+}
+
+fn write(path: &Path, content: &[u8]) -> std::io::Result<()> {
+    path.parent().map_or(Ok(()), fs::create_dir_all).and_then(|()| fs::write(path, content))
+}

@@ -1,0 +1,142 @@
+//! Reaches the cluster as kubectl would, and reads our resources from it.
+
+use kube::config::{KubeConfigOptions, Kubeconfig};
+use kube::{Client, Config};
+use serde::Deserialize;
+use serde_json::Value;
+
+use super::Error;
+use super::args::{self, Connection};
+use crate::api::{PipelineStatus, RunSpec, RunStatus, crd};
+use crate::controller::{Cluster, Kind};
+use crate::diagnostic::{Fault, did_you_mean, quoted};
+use crate::document;
+use crate::parameters::ConfigMaps;
+use crate::render::{self, environments};
+
+pub struct Session {
+    pub cluster: Cluster,
+    pub namespace: String,
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Metadata {
+    pub name: String,
+    pub namespace: String,
+    pub uid: String,
+    pub generation: i64,
+    pub creation_timestamp: jiff::Timestamp,
+}
+
+#[derive(Deserialize)]
+pub struct LivePipeline {
+    pub metadata: Metadata,
+    pub spec: Value,
+    #[serde(default)]
+    pub status: PipelineStatus,
+}
+
+#[derive(Deserialize)]
+pub struct LiveRun {
+    pub metadata: Metadata,
+    pub spec: RunSpec,
+    #[serde(default)]
+    pub status: RunStatus,
+}
+
+pub async fn connect(arguments: &args::Kubeconfig) -> Result<Cluster, Error> {
+    let unusable = |error: &dyn std::error::Error| {
+        Fault::new(
+            format!("cannot load a kubeconfig: {error}"),
+            "set KUBECONFIG, or pass --kubeconfig and --context",
+        )
+    };
+    let options = KubeConfigOptions { context: arguments.context.clone(), ..Default::default() };
+    let mut config = match (&arguments.kubeconfig, &arguments.context) {
+        (Some(path), _) => {
+            let file = Kubeconfig::read_from(path).map_err(|error| unusable(&error))?;
+            Config::from_custom_kubeconfig(file, &options).await.map_err(|error| unusable(&error))?
+        }
+        (None, Some(_)) => Config::from_kubeconfig(&options).await.map_err(|error| unusable(&error))?,
+        (None, None) => Config::infer().await.map_err(|error| unusable(&error))?,
+    };
+    // A retry inside the client would slip past the leader's deadline for writes.
+    config.default_retry = false;
+    // A quiet stream's log can be silent for hours, and watches and requests have timeouts of their own.
+    config.read_timeout = None;
+    Ok(Cluster::new(Client::try_from(config).map_err(|error| unusable(&error))?))
+}
+
+impl Session {
+    pub async fn open(arguments: &Connection) -> Result<Self, Error> {
+        let cluster = connect(&arguments.kubeconfig).await?;
+        let namespace =
+            arguments.namespace.as_deref().unwrap_or(cluster.client.default_namespace()).to_owned();
+        Ok(Session { cluster, namespace })
+    }
+
+    pub async fn pipeline(&self, name: &str) -> Result<LivePipeline, Error> {
+        if let Some(pipeline) = self.cluster.get(Kind::Pipeline, &self.namespace, name).await? {
+            return Ok(pipeline);
+        }
+        let others: Vec<LivePipeline> =
+            self.cluster.list(Kind::Pipeline, &self.namespace, "limit=500").await.unwrap_or_default();
+        let remedy = did_you_mean(name, others.iter().map(|other| other.metadata.name.as_str()));
+        let cause = format!(
+            "there is no SparkPipeline {} in the namespace {}",
+            quoted(name),
+            quoted(&self.namespace)
+        );
+        Err(Fault::new(cause, remedy.unwrap_or("apply it first, or choose the namespace with -n".to_owned()))
+            .into())
+    }
+
+    /// `pipeline` has been checked to be an object's name, so it needs no escaping.
+    pub async fn runs(&self, pipeline: &str) -> Result<Vec<LiveRun>, Error> {
+        let selector = format!("fieldSelector=spec.pipeline%3D{pipeline}");
+        Ok(self.cluster.list(Kind::Run, &self.namespace, &selector).await?)
+    }
+
+    /// Adds the ConfigMaps that `pipeline` names in `environments` and `known` lacks.
+    pub async fn complete(
+        &self,
+        known: &mut ConfigMaps,
+        pipeline: &render::Pipeline,
+        environments: &[&str],
+    ) -> Result<(), Error> {
+        let sources = environments::sources(&pipeline.spec, environments).unwrap_or_default();
+        for name in sources.config_maps {
+            if !known.contains_key(name) {
+                let found = self.cluster.get(Kind::ConfigMap, &pipeline.namespace, name).await?;
+                known.extend(found.map(|config_map| (name.to_owned(), config_map)));
+            }
+        }
+        Ok(())
+    }
+}
+
+impl LivePipeline {
+    pub fn decode(&self) -> Result<render::Pipeline, Fault> {
+        let mut spec = self.spec.clone();
+        document::normalize(&mut spec);
+        let spec = crd::decode_pipeline(&spec)
+            .map_err(|faults| Fault::new(faults.summary(), "correct the pipeline"))?;
+        Ok(render::Pipeline {
+            name: self.metadata.name.clone(),
+            namespace: self.metadata.namespace.clone(),
+            spec,
+        })
+    }
+
+    /// The environments that the operator runs, which may depend on its flags.
+    pub fn active(&self) -> Vec<&str> {
+        self.status.active.iter().flat_map(|names| names.split(',')).collect()
+    }
+}
+
+impl LiveRun {
+    pub fn environment(&self) -> Option<&str> {
+        self.status.environment.as_deref().or(self.spec.environment.as_deref())
+    }
+}

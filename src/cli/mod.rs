@@ -1,0 +1,67 @@
+//! The command line. Results go to stdout and diagnostics to stderr.
+
+mod args;
+mod commands;
+mod connection;
+mod input;
+mod output;
+mod report;
+
+use std::process::ExitCode;
+
+use clap::FromArgMatches;
+
+use crate::controller::{self, ApiError};
+use crate::diagnostic::Fault;
+use args::{Arguments, Command};
+
+/// Why a command did not succeed.
+#[derive(Debug, thiserror::Error)]
+enum Error {
+    /// Bad input or a failed run, which has been reported.
+    #[error("see above")]
+    Reported,
+    #[error("{0}")]
+    Input(Fault),
+    #[error("{0}")]
+    Usage(Fault),
+    /// Whoever reads our output has had enough.
+    #[error("the pipe is closed")]
+    PipeClosed,
+    #[error("{0}")]
+    Io(#[from] std::io::Error),
+    #[error("{0}")]
+    Api(#[from] ApiError),
+    #[error("{0}")]
+    Operator(#[from] controller::Error),
+}
+
+impl From<Fault> for Error {
+    fn from(fault: Fault) -> Self {
+        Error::Input(fault)
+    }
+}
+
+/// Runs the command line. The exit code is 0, 1 for bad input or a failed run, or 2 for wrong usage.
+pub fn main() -> ExitCode {
+    let matches = args::command().get_matches();
+    let arguments = Arguments::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
+    // Like `kubectl diff`, which keeps 1 for "there are differences".
+    let failure = if matches!(arguments.command, Command::Diff(_)) { 2 } else { 1 };
+    let error = match commands::run(arguments.command) {
+        Ok(code) => return code,
+        Err(Error::PipeClosed) => return ExitCode::SUCCESS,
+        Err(error) => error,
+    };
+    match &error {
+        Error::Reported => {}
+        Error::Input(fault) | Error::Usage(fault) => report::print_error(&fault.cause, Some(&fault.remedy)),
+        other => report::print_error(&other.to_string(), None),
+    }
+    ExitCode::from(if matches!(error, Error::Usage(_)) { 2 } else { failure })
+}
+
+/// Runs `work` on a runtime of this thread. Commands that only read files never start one.
+fn block_on<T>(work: impl Future<Output = Result<T, Error>>) -> Result<T, Error> {
+    tokio::runtime::Builder::new_current_thread().enable_all().build()?.block_on(work)
+}

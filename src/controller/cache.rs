@@ -1,0 +1,242 @@
+//! What the watches have shown, grouped by pipeline.
+//!
+//! The cache may be stale, so it only ever suggests work. What must happen once is guarded by a
+//! conditional write or a live read.
+
+use std::collections::{HashMap, HashSet};
+use std::rc::Rc;
+use std::time::Duration;
+
+use tokio::time::Instant;
+
+use super::cluster::Kind;
+use super::views::{ApplicationView, PipelineView, PodView, Raw, RunView, View};
+
+/// A pipeline, which may not exist. It is the unit of work.
+#[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Key {
+    pub namespace: Rc<str>,
+    pub name: Rc<str>,
+}
+
+impl Key {
+    pub fn new(namespace: &str, name: &str) -> Self {
+        Key { namespace: namespace.into(), name: name.into() }
+    }
+}
+
+/// What one watch covers: a namespace, or `None` for all.
+pub type Scope = Option<Rc<str>>;
+
+#[derive(Default)]
+pub struct Cache {
+    pub pipelines: Store<PipelineView>,
+    pub runs: Store<RunView>,
+    pub applications: Store<ApplicationView>,
+    pub pods: Store<PodView>,
+    pub readers: Readers,
+    pub launches: Launches,
+}
+
+/// Ties a view to its kind and its store.
+pub trait Cached: View + 'static {
+    const KIND: Kind;
+    fn store(cache: &mut Cache) -> &mut Store<Self>;
+}
+
+macro_rules! cached {
+    ($($view:ty => $kind:ident in $store:ident),*) => {$(
+        impl Cached for $view {
+            const KIND: Kind = Kind::$kind;
+            fn store(cache: &mut Cache) -> &mut Store<Self> {
+                &mut cache.$store
+            }
+        }
+    )*};
+}
+cached!(PipelineView => Pipeline in pipelines, RunView => Run in runs);
+cached!(ApplicationView => Application in applications, PodView => Pod in pods);
+
+pub struct Store<T> {
+    groups: HashMap<Key, Vec<Rc<T>>>,
+    /// The group of each object, by its own namespace and name, since labels can change.
+    group_of: HashMap<Key, Rc<str>>,
+    watches: HashMap<Scope, Progress>,
+    listings: u64,
+}
+
+impl<T> Default for Store<T> {
+    fn default() -> Self {
+        Store { groups: HashMap::new(), group_of: HashMap::new(), watches: HashMap::new(), listings: 0 }
+    }
+}
+
+#[derive(Default)]
+struct Progress {
+    /// The latest resourceVersion that the watch has delivered.
+    version: u64,
+    /// During a list, the objects that it has not brought yet.
+    unlisted: Option<HashSet<Key>>,
+}
+
+/// Taken before a request, to tell afterwards whether a list has overtaken its answer.
+#[derive(Clone, Copy, PartialEq)]
+pub struct Ticket(u64);
+
+impl<T: View> Store<T> {
+    pub fn group(&self, key: &Key) -> Vec<Rc<T>> {
+        self.groups.get(key).cloned().unwrap_or_default()
+    }
+
+    pub fn len(&self) -> usize {
+        self.group_of.len()
+    }
+
+    pub fn begin_list(&mut self, scope: &Scope) {
+        let known =
+            self.group_of.keys().filter(|object| scope.as_ref().is_none_or(|only| *only == object.namespace));
+        self.watches.entry(scope.clone()).or_default().unlisted = Some(known.cloned().collect());
+        self.listings += 1;
+    }
+
+    /// Drops what the list did not bring, and returns the pipelines that this touches.
+    pub fn end_list(&mut self, scope: &Scope) -> Vec<Key> {
+        self.listings += 1;
+        let gone = self.watches.get_mut(scope).and_then(|progress| progress.unlisted.take());
+        gone.into_iter().flatten().filter_map(|object| self.remove(&object)).collect()
+    }
+
+    /// Takes in a watch event, and returns the pipelines for which it is news.
+    pub fn observe(&mut self, scope: &Scope, raw: &Raw, is_deleted: bool) -> Vec<Key> {
+        let object = Key::new(&raw.metadata.namespace, &raw.metadata.name);
+        let version = raw.metadata.version();
+        let progress = self.watches.entry(scope.clone()).or_default();
+        progress.version = progress.version.max(version);
+        // A list is the whole truth, even if versions went back, as they do when etcd is restored.
+        let is_listed = progress.unlisted.as_mut().map(|unlisted| unlisted.remove(&object)).is_some();
+        match self.find(&object).map(|known| known.id().version) {
+            Some(known) if known > version && !is_listed || known == version && !is_deleted => Vec::new(),
+            _ if is_deleted => self.remove(&object).into_iter().collect(),
+            _ => self.insert(raw, Rc::new(T::of(raw))),
+        }
+    }
+
+    pub fn ticket(&self) -> Ticket {
+        Ticket(self.listings)
+    }
+
+    /// Takes in the answer to our own write, so that its echo from the watch causes no work. An answer
+    /// that the watch has passed is left out: the object may have been deleted since.
+    pub fn remember(&mut self, ticket: Ticket, raw: &Raw, view: Rc<T>) {
+        let progress = self
+            .watches
+            .get(&None)
+            .or_else(|| self.watches.get(&Some(raw.metadata.namespace.as_str().into())));
+        let is_ahead =
+            progress.is_some_and(|watch| watch.unlisted.is_none() && watch.version < view.id().version);
+        if is_ahead && ticket == self.ticket() {
+            self.insert(raw, view);
+        }
+    }
+
+    fn find(&self, object: &Key) -> Option<&Rc<T>> {
+        let key = Key { namespace: object.namespace.clone(), name: self.group_of.get(object)?.clone() };
+        self.groups.get(&key)?.iter().find(|view| view.id().name == object.name)
+    }
+
+    fn insert(&mut self, raw: &Raw, view: Rc<T>) -> Vec<Key> {
+        let object = Key { namespace: raw.metadata.namespace.as_str().into(), name: view.id().name.clone() };
+        let is_same = self.find(&object).is_some_and(|known| known.is_same_as(&view));
+        let old_key = self.remove(&object);
+        let Some(key) = T::key(raw) else { return old_key.into_iter().collect() };
+        let entry = self.groups.entry(key);
+        // The group's own strings are shared, so that an object adds none.
+        let key = entry.key().clone();
+        let group = entry.or_default();
+        group.reserve_exact(1);
+        group.push(view);
+        self.group_of.insert(Key { namespace: key.namespace.clone(), name: object.name }, key.name.clone());
+        match old_key {
+            Some(old_key) if old_key != key => vec![old_key, key],
+            _ if is_same => Vec::new(),
+            _ => vec![key],
+        }
+    }
+
+    fn remove(&mut self, object: &Key) -> Option<Key> {
+        let key = Key { namespace: object.namespace.clone(), name: self.group_of.remove(object)? };
+        let group = self.groups.get_mut(&key)?;
+        group.retain(|view| view.id().name != object.name);
+        if group.is_empty() {
+            self.groups.remove(&key);
+        }
+        Some(key)
+    }
+}
+
+/// Which pipelines name each ConfigMap and Secret. Nothing is kept of the objects themselves.
+#[derive(Default)]
+pub struct Readers {
+    by_source: HashMap<(Kind, Key), HashSet<Rc<str>>>,
+    by_pipeline: HashMap<Key, Vec<(Kind, Rc<str>)>>,
+}
+
+impl Readers {
+    pub fn set(&mut self, pipeline: &Key, sources: Vec<(Kind, Rc<str>)>) {
+        let source = |(kind, name): &(Kind, Rc<str>)| (*kind, Key { name: name.clone(), ..pipeline.clone() });
+        for old in self.by_pipeline.remove(pipeline).iter().flatten().map(source) {
+            if self
+                .by_source
+                .get_mut(&old)
+                .is_some_and(|readers| readers.remove(&pipeline.name) && readers.is_empty())
+            {
+                self.by_source.remove(&old);
+            }
+        }
+        for new in sources.iter().map(source) {
+            self.by_source.entry(new).or_default().insert(pipeline.name.clone());
+        }
+        if !sources.is_empty() {
+            self.by_pipeline.insert(pipeline.clone(), sources);
+        }
+    }
+
+    pub fn of(&self, kind: Kind, source: Key) -> Vec<Key> {
+        let reader = |name: &Rc<str>| Key { namespace: source.namespace.clone(), name: name.clone() };
+        self.by_source.get(&(kind, source.clone())).into_iter().flatten().map(reader).collect()
+    }
+
+    pub fn of_any(&self, kind: Kind, scope: &Scope) -> Vec<Key> {
+        let in_scope = |key: &Key| scope.as_ref().is_none_or(|only| *only == key.namespace);
+        let readers = self
+            .by_pipeline
+            .iter()
+            .filter(|(key, sources)| in_scope(key) && sources.iter().any(|s| s.0 == kind));
+        readers.map(|(key, _)| key.clone()).collect()
+    }
+}
+
+/// The application last created for each pipeline and environment, while the watches may not show it or
+/// its pod yet. A pipeline that is deleted and created again has no status that could name it.
+#[derive(Default)]
+pub struct Launches {
+    recent: HashMap<(Key, String), (String, Instant)>,
+    last_sweep: Option<Instant>,
+}
+
+impl Launches {
+    const MEMORY: Duration = Duration::from_secs(120);
+
+    pub fn record(&mut self, key: &Key, environment: &str, application: String) {
+        let now = Instant::now();
+        if self.last_sweep.is_none_or(|sweep| now - sweep > Self::MEMORY) {
+            self.recent.retain(|_, (_, launched)| now - *launched < Self::MEMORY);
+            self.last_sweep = Some(now);
+        }
+        self.recent.insert((key.clone(), environment.to_owned()), (application, now));
+    }
+
+    pub fn last(&self, key: &Key, environment: &str) -> Option<String> {
+        self.recent.get(&(key.clone(), environment.to_owned())).map(|(application, _)| application.clone())
+    }
+}

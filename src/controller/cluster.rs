@@ -1,0 +1,222 @@
+//! The few calls that we make to the API server, with errors typed by what to do about them.
+
+use std::cell::Cell;
+use std::time::Duration;
+
+use http::Method;
+use kube::Client;
+use kube::core::ApiResource;
+use serde::de::{DeserializeOwned, IgnoredAny};
+use serde_json::{Value, json};
+use tokio::time::Instant;
+
+use crate::api::{self, application};
+use crate::diagnostic::shorten;
+
+const TIMEOUT: Duration = Duration::from_secs(20);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Kind {
+    Pipeline,
+    Run,
+    Application,
+    ConfigMap,
+    Secret,
+    Pod,
+    Event,
+    Lease,
+}
+
+impl Kind {
+    /// Group, version, kind and plural.
+    fn identity(self) -> [&'static str; 4] {
+        match self {
+            Kind::Pipeline => [api::GROUP, "v1alpha1", api::PIPELINE_KIND, "sparkpipelines"],
+            Kind::Run => [api::GROUP, "v1alpha1", api::RUN_KIND, "sparkpipelineruns"],
+            Kind::Application => {
+                [application::GROUP, application::VERSION, application::KIND, application::PLURAL]
+            }
+            Kind::ConfigMap => ["", "v1", "ConfigMap", "configmaps"],
+            Kind::Secret => ["", "v1", "Secret", "secrets"],
+            Kind::Pod => ["", "v1", "Pod", "pods"],
+            Kind::Event => ["", "v1", "Event", "events"],
+            Kind::Lease => ["coordination.k8s.io", "v1", "Lease", "leases"],
+        }
+    }
+
+    pub fn name(self) -> &'static str {
+        self.identity()[2]
+    }
+
+    pub fn resource(self) -> ApiResource {
+        let [group, version, kind, plural] = self.identity().map(str::to_owned);
+        let api_version = if group.is_empty() { version.clone() } else { format!("{group}/{version}") };
+        ApiResource { group, version, api_version, kind, plural }
+    }
+
+    fn collection(self, namespace: &str) -> String {
+        match self.identity() {
+            ["", version, _, plural] => format!("/api/{version}/namespaces/{namespace}/{plural}"),
+            [group, version, _, plural] => format!("/apis/{group}/{version}/namespaces/{namespace}/{plural}"),
+        }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+pub enum ApiError {
+    #[error("the object changed in the meantime")]
+    Conflict,
+    #[error("an object of that name exists")]
+    AlreadyExists,
+    /// The object, or its whole kind.
+    #[error("{0}")]
+    NotFound(String),
+    /// By RBAC, a quota or a policy, any of which someone may lift.
+    #[error("{0}")]
+    Forbidden(String),
+    /// The same request would be refused again.
+    #[error("{0}")]
+    Rejected(String),
+    /// A write that ends this way may still have happened.
+    #[error("the API server is unavailable: {0}")]
+    Unavailable(String),
+}
+
+impl From<kube::Error> for ApiError {
+    fn from(error: kube::Error) -> Self {
+        let kube::Error::Api(status) = error else {
+            let causes =
+                std::iter::successors(Some(&error as &dyn std::error::Error), |error| error.source());
+            return ApiError::Unavailable(causes.last().map(ToString::to_string).unwrap_or_default());
+        };
+        let message = shorten(status.message.trim(), 600).into_owned();
+        match status.code {
+            409 if status.is_already_exists() => ApiError::AlreadyExists,
+            409 => ApiError::Conflict,
+            404 => ApiError::NotFound(message),
+            401 | 403 => ApiError::Forbidden(message),
+            400 | 413 | 422 => ApiError::Rejected(message),
+            code => ApiError::Unavailable(format!("{code} {message}")),
+        }
+    }
+}
+
+pub struct Cluster {
+    pub client: Client,
+    /// While leader election is on, the moment from which this process must not write.
+    write_deadline: Cell<Option<Instant>>,
+}
+
+impl Cluster {
+    pub fn new(client: Client) -> Self {
+        Cluster { client, write_deadline: Cell::new(None) }
+    }
+
+    pub(super) fn allow_writes_until(&self, deadline: Instant) {
+        self.write_deadline.set(Some(deadline));
+    }
+
+    pub async fn get<T: DeserializeOwned>(
+        &self,
+        kind: Kind,
+        namespace: &str,
+        name: &str,
+    ) -> Result<Option<T>, ApiError> {
+        if !api::names::is_object_name(name) {
+            return Ok(None);
+        }
+        match self.send(Method::GET, kind, format!("{}/{name}", kind.collection(namespace)), None).await {
+            Err(ApiError::NotFound(_)) => Ok(None),
+            found => found.map(Some),
+        }
+    }
+
+    /// `query` is a selector such as `fieldSelector=spec.pipeline%3Dorders`, or empty.
+    pub async fn list<T: DeserializeOwned>(
+        &self,
+        kind: Kind,
+        namespace: &str,
+        query: &str,
+    ) -> Result<Vec<T>, ApiError> {
+        #[derive(serde::Deserialize)]
+        struct List<T> {
+            items: Vec<T>,
+        }
+        let path = format!("{}?{query}", kind.collection(namespace));
+        self.send(Method::GET, kind, path, None).await.map(|list: List<T>| list.items)
+    }
+
+    /// Strictly, so that a field that the server does not know is an error and is never dropped.
+    pub async fn create<T: DeserializeOwned>(
+        &self,
+        kind: Kind,
+        namespace: &str,
+        object: &Value,
+    ) -> Result<T, ApiError> {
+        let path = format!("{}?fieldManager=sparkpipe&fieldValidation=Strict", kind.collection(namespace));
+        self.send(Method::POST, kind, path, Some(object)).await
+    }
+
+    pub async fn try_create(&self, kind: Kind, namespace: &str, object: &Value) -> Result<(), ApiError> {
+        let path = format!("{}?dryRun=All&fieldValidation=Strict", kind.collection(namespace));
+        self.send(Method::POST, kind, path, Some(object)).await.map(|IgnoredAny| ())
+    }
+
+    /// Replaces the object or subresource at `path`, if it still has the resourceVersion in `object`.
+    pub async fn replace<T: DeserializeOwned>(
+        &self,
+        kind: Kind,
+        namespace: &str,
+        path: &str,
+        object: &Value,
+    ) -> Result<T, ApiError> {
+        let path = format!("{}/{path}?fieldManager=sparkpipe", kind.collection(namespace));
+        self.send(Method::PUT, kind, path, Some(object)).await
+    }
+
+    /// Deletes the object with this UID, if it is still there. With `waits_for_children`, it stays
+    /// until what it owns is gone.
+    pub async fn delete(
+        &self,
+        kind: Kind,
+        namespace: &str,
+        name: &str,
+        uid: &str,
+        waits_for_children: bool,
+    ) -> Result<(), ApiError> {
+        let propagation = if waits_for_children { "Foreground" } else { "Background" };
+        let options = json!({"preconditions": {"uid": uid}, "propagationPolicy": propagation});
+        match self
+            .send(Method::DELETE, kind, format!("{}/{name}", kind.collection(namespace)), Some(&options))
+            .await
+        {
+            Ok(IgnoredAny) | Err(ApiError::NotFound(_)) => Ok(()),
+            Err(error) => Err(error),
+        }
+    }
+
+    async fn send<T: DeserializeOwned>(
+        &self,
+        method: Method,
+        kind: Kind,
+        path: String,
+        body: Option<&Value>,
+    ) -> Result<T, ApiError> {
+        // A process that was paused can wake in the middle of a reconcile, so every write checks.
+        let is_past_deadline = self.write_deadline.get().is_some_and(|deadline| Instant::now() >= deadline);
+        if method != Method::GET && kind != Kind::Lease && is_past_deadline {
+            return Err(ApiError::Unavailable("this replica no longer leads".to_owned()));
+        }
+        let request = http::Request::builder()
+            .method(method)
+            .uri(path)
+            .header(http::header::CONTENT_TYPE, "application/json")
+            .body(body.map(|body| body.to_string().into_bytes()).unwrap_or_default())
+            .map_err(|error| ApiError::Rejected(error.to_string()))?;
+        let answer = tokio::time::timeout(TIMEOUT, self.client.request_text(request)).await;
+        let text = answer.map_err(|_| ApiError::Unavailable(format!("no answer within {TIMEOUT:?}")))??;
+        // Decoded here because kube would log the whole body on a failure, and it may be a Secret's.
+        serde_json::from_str(&text)
+            .map_err(|_| ApiError::Unavailable(format!("its {} cannot be decoded", kind.name())))
+    }
+}

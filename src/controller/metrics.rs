@@ -1,0 +1,125 @@
+//! Prometheus metrics. Every label has a fixed set of values, and none is an object's name.
+
+use std::cell::Cell;
+
+use jiff::SignedDuration;
+use prometheus_client::metrics::counter::Counter;
+use prometheus_client::metrics::family::Family;
+use prometheus_client::metrics::gauge::Gauge;
+use prometheus_client::metrics::histogram::Histogram;
+use prometheus_client::registry::{Metric, Registry};
+
+use super::cluster::ApiError;
+use crate::api::Phase;
+
+type Labelled = Family<[(&'static str, &'static str); 1], Counter>;
+
+const ERROR_KINDS: [&str; 6] = ["conflict", "not_found", "forbidden", "rejected", "unavailable", "watch"];
+const OUTCOMES: [(Phase, &str); 3] =
+    [(Phase::Succeeded, "succeeded"), (Phase::Failed, "failed"), (Phase::Cancelled, "cancelled")];
+
+pub struct Metrics {
+    registry: Registry,
+    reconciles: Counter,
+    resolutions: Counter,
+    errors: Labelled,
+    runs: Labelled,
+    run_duration: Histogram,
+    schedule_lag: Histogram,
+    pipelines: Gauge,
+    queue_depth: Gauge,
+    leader: Gauge,
+    is_standing_by: Cell<bool>,
+}
+
+fn add<M: Metric + Clone>(registry: &mut Registry, name: &str, help: &str, metric: M) -> M {
+    registry.register(name, help, metric.clone());
+    metric
+}
+
+impl Default for Metrics {
+    fn default() -> Self {
+        let mut registry = Registry::with_prefix("sparkpipe");
+        let r = &mut registry;
+        let durations =
+            Histogram::new([10.0, 30.0, 60.0, 300.0, 900.0, 1800.0, 3600.0, 10800.0, 21600.0, 86400.0]);
+        let lags = Histogram::new([0.1, 0.5, 1.0, 5.0, 30.0, 60.0, 300.0, 3600.0, 86400.0]);
+        let metrics = Metrics {
+            reconciles: add(r, "reconciles", "Reconciles of a pipeline and its runs", Counter::default()),
+            resolutions: add(r, "resolutions", "Resolutions of one environment or run", Counter::default()),
+            errors: add(r, "errors", "Failed reconciles and watches, which are retried", Labelled::default()),
+            runs: add(r, "runs", "Finished runs", Labelled::default()),
+            run_duration: add(r, "run_duration_seconds", "Time from a run's start to its end", durations),
+            schedule_lag: add(r, "schedule_lag_seconds", "Time from a slot to the start of its run", lags),
+            pipelines: add(r, "pipelines", "Pipelines being watched", Gauge::default()),
+            queue_depth: add(
+                r,
+                "queue_depth",
+                "Pipelines waiting for a reconcile, or in one",
+                Gauge::default(),
+            ),
+            leader: add(r, "leader", "Whether this replica does the work", Gauge::default()),
+            is_standing_by: Cell::new(false),
+            registry,
+        };
+        // Series that start at zero let `rate()` see the first increase.
+        ERROR_KINDS.into_iter().for_each(|kind| drop(metrics.errors.get_or_create(&[("kind", kind)])));
+        OUTCOMES
+            .into_iter()
+            .for_each(|(_, outcome)| drop(metrics.runs.get_or_create(&[("outcome", outcome)])));
+        metrics
+    }
+}
+
+impl Metrics {
+    pub fn reconciled(&self, error: Option<&ApiError>) {
+        self.reconciles.inc();
+        let kind = match error {
+            None => return,
+            Some(ApiError::Conflict | ApiError::AlreadyExists) => "conflict",
+            Some(ApiError::NotFound(_)) => "not_found",
+            Some(ApiError::Forbidden(_)) => "forbidden",
+            Some(ApiError::Rejected(_)) => "rejected",
+            Some(ApiError::Unavailable(_)) => "unavailable",
+        };
+        self.errors.get_or_create(&[("kind", kind)]).inc();
+    }
+
+    pub fn watch_failed(&self) {
+        self.errors.get_or_create(&[("kind", "watch")]).inc();
+    }
+
+    pub fn resolved(&self) {
+        self.resolutions.inc();
+    }
+
+    pub fn slot_started(&self, lag: SignedDuration) {
+        self.schedule_lag.observe(lag.as_secs_f64().max(0.0));
+    }
+
+    /// `duration` is unset for a run that never started.
+    pub fn run_finished(&self, phase: Phase, duration: Option<SignedDuration>) {
+        for (_, outcome) in OUTCOMES.into_iter().filter(|(known, _)| *known == phase) {
+            self.runs.get_or_create(&[("outcome", outcome)]).inc();
+        }
+        if let Some(duration) = duration {
+            self.run_duration.observe(duration.as_secs_f64().max(0.0));
+        }
+    }
+
+    pub fn set_standing_by(&self, is_standing_by: bool) {
+        self.is_standing_by.set(is_standing_by);
+        self.leader.set(i64::from(!is_standing_by));
+    }
+
+    pub fn is_standing_by(&self) -> bool {
+        self.is_standing_by.get()
+    }
+
+    pub fn encode(&self, pipelines: usize, queue_depth: usize) -> Result<String, std::fmt::Error> {
+        self.pipelines.set(pipelines as i64);
+        self.queue_depth.set(queue_depth as i64);
+        let mut text = String::new();
+        prometheus_client::encoding::text::encode(&mut text, &self.registry).map(|()| text)
+    }
+}

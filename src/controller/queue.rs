@@ -1,0 +1,152 @@
+//! The work queue: first in, first out, never the same pipeline twice at once, with timers and backoff.
+
+use std::cell::RefCell;
+use std::collections::{BTreeSet, HashMap, HashSet, VecDeque};
+use std::time::Duration;
+
+use tokio::sync::Notify;
+use tokio::time::Instant;
+
+use super::cache::Key;
+
+/// How long to wait after `failures` failures in a row. The jitter keeps retries from marching in step.
+pub fn backoff(failures: u32) -> Duration {
+    const FIRST: Duration = Duration::from_millis(100);
+    const LONGEST: Duration = Duration::from_secs(30);
+    let ceiling = FIRST.saturating_mul(2_u32.saturating_pow(failures)).min(LONGEST);
+    ceiling.mul_f64(0.5 + fastrand::f64() / 2.0)
+}
+
+#[derive(Default)]
+pub struct Queue {
+    state: RefCell<State>,
+    changed: Notify,
+}
+
+#[derive(Default)]
+struct State {
+    is_open: bool,
+    is_draining: bool,
+    ready: VecDeque<Key>,
+    /// In `ready`, or to be put there when the reconcile in flight ends.
+    dirty: HashSet<Key>,
+    in_flight: HashSet<Key>,
+    failures: HashMap<Key, u32>,
+    timers: BTreeSet<(Instant, Key)>,
+    timer_of: HashMap<Key, Instant>,
+}
+
+impl Queue {
+    /// Lets work begin, once every watch has listed its objects.
+    pub fn open(&self) {
+        self.state.borrow_mut().is_open = true;
+        self.changed.notify_waiters();
+    }
+
+    pub fn is_open(&self) -> bool {
+        self.state.borrow().is_open
+    }
+
+    pub fn depth(&self) -> usize {
+        let state = self.state.borrow();
+        state.ready.len() + state.in_flight.len()
+    }
+
+    pub fn add(&self, keys: Vec<Key>) {
+        if !keys.is_empty() {
+            let mut state = self.state.borrow_mut();
+            keys.into_iter().for_each(|key| state.add(key));
+            self.changed.notify_waiters();
+        }
+    }
+
+    pub async fn next(&self) -> Key {
+        loop {
+            let changed = self.changed.notified();
+            let taken = self.state.borrow_mut().take();
+            match taken {
+                Ok(key) => return key,
+                Err(Some(timer)) => drop(tokio::time::timeout_at(timer, changed).await),
+                Err(None) => changed.await,
+            }
+        }
+    }
+
+    pub fn done(&self, key: Key, has_failed: bool, wake_after: Option<Duration>) {
+        let mut state = self.state.borrow_mut();
+        state.in_flight.remove(&key);
+        let failures = state.failures.remove(&key).unwrap_or(0);
+        if has_failed {
+            state.failures.insert(key.clone(), failures.saturating_add(1));
+        }
+        let delay = has_failed.then(|| backoff(failures)).into_iter().chain(wake_after).min();
+        if state.dirty.contains(&key) {
+            state.ready.push_back(key);
+        } else if let Some(timer) = delay.and_then(|delay| Instant::now().checked_add(delay)) {
+            state.timers.insert((timer, key.clone()));
+            state.timer_of.insert(key, timer);
+        }
+        self.changed.notify_waiters();
+    }
+
+    /// Hands out no more work, and waits for what is in flight.
+    pub async fn drain(&self) {
+        self.state.borrow_mut().is_draining = true;
+        while !self.state.borrow().in_flight.is_empty() {
+            self.changed.notified().await;
+        }
+    }
+}
+
+impl State {
+    fn add(&mut self, key: Key) {
+        if let Some(timer) = self.timer_of.remove(&key) {
+            self.timers.remove(&(timer, key.clone()));
+        }
+        if self.dirty.insert(key.clone()) && !self.in_flight.contains(&key) {
+            self.ready.push_back(key);
+        }
+    }
+
+    /// The next key, or else when the next timer is due.
+    fn take(&mut self) -> Result<Key, Option<Instant>> {
+        if !self.is_open || self.is_draining {
+            return Err(None);
+        }
+        while let Some((_, key)) = self.timers.first().filter(|(timer, _)| *timer <= Instant::now()) {
+            self.add(key.clone());
+        }
+        let key = self.ready.pop_front().ok_or_else(|| self.timers.first().map(|(timer, _)| *timer))?;
+        self.dirty.remove(&key);
+        self.in_flight.insert(key.clone());
+        Ok(key)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn backoff_doubles_with_jitter_up_to_a_ceiling() {
+        for (failures, ceiling) in [(0, 0.1), (3, 0.8), (u32::MAX, 30.0)] {
+            let delays: BTreeSet<_> = (0..50).map(|_| backoff(failures)).collect();
+            assert!(delays.len() > 25, "retries would march in step");
+            assert!(delays.iter().all(|delay| (ceiling / 2.0..=ceiling).contains(&delay.as_secs_f64())));
+        }
+    }
+
+    #[test]
+    fn a_busy_pipeline_goes_to_the_back_and_never_runs_twice_at_once() {
+        let (queue, [busy, quiet]) = (Queue::default(), ["busy", "quiet"].map(|name| Key::new("ns", name)));
+        let take = || queue.state.borrow_mut().take().ok();
+        queue.open();
+        queue.add(vec![busy.clone()]);
+        assert_eq!(take(), Some(busy.clone()));
+        queue.add(vec![busy.clone(), busy.clone()]);
+        assert_eq!(take(), None);
+        queue.add(vec![quiet.clone()]);
+        queue.done(busy.clone(), true, None);
+        assert_eq!([take(), take(), take()], [Some(quiet), Some(busy), None]);
+    }
+}

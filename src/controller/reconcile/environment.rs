@@ -1,0 +1,292 @@
+//! Works out the next status of one environment: who has the turn, and what must stop.
+
+use std::rc::Rc;
+
+use serde_json::json;
+
+use super::Pass;
+use super::inputs::{Inputs, Note, Resolved};
+use super::observe::{Progress, why_stopped};
+use super::snapshot::{put, set_owner};
+use super::turn::{self, Due};
+use crate::api::{self, EnvironmentStatus, Reason, Trigger, names};
+use crate::controller::cluster::{ApiError, Kind};
+use crate::controller::views::{ApplicationView, PodView, RunView};
+use crate::diagnostic::shorten;
+use crate::limits;
+use crate::parameters::Overrides;
+
+impl Pass<'_> {
+    /// `launched` are the runs that had no application when this step began. An inactive environment
+    /// that never had a run gets no entry.
+    pub(super) async fn advance_environment(
+        &mut self,
+        name: &str,
+        inputs: &Inputs,
+        launched: &[Box<str>],
+    ) -> Result<Option<EnvironmentStatus>, ApiError> {
+        let stored = self.status.environments.iter().find(|entry| entry.name == name);
+        let mut entry =
+            stored.cloned().unwrap_or(EnvironmentStatus { name: name.to_owned(), ..Default::default() });
+        let mut obstacle = None;
+        if turn::is_taken(&entry) {
+            obstacle = self.follow_turn(&mut entry).await?;
+        }
+        let holder = entry.run_uid.as_deref().and_then(|uid| self.seen.run(uid));
+        let is_starting = turn::is_taken(&entry)
+            && holder
+                .as_ref()
+                .is_none_or(|run| run.status.application_uid.is_none() || launched.contains(&run.id.uid));
+
+        let (is_inactive, is_suspended) = (inputs.is_inactive(name), inputs.is_suspended(name));
+        if !entry.manual
+            && entry.stop.is_none()
+            && (entry.stream && (is_inactive || is_suspended) || is_starting && is_inactive)
+        {
+            entry.stop = Some(if is_inactive { Reason::Inactive } else { Reason::Suspended });
+        }
+        if is_inactive {
+            turn::forget_schedule(&mut entry);
+        }
+        let resolved = inputs.active.get(name).and_then(|resolved| resolved.as_ref().ok());
+        let due = resolved.and_then(|resolved| turn::due(&mut entry, resolved, is_suspended, self.now()));
+        if let Some(schedule) = resolved.and_then(|resolved| resolved.policy.schedule.as_ref())
+            && let Some(slot) = entry.next_schedule_time.and(schedule.next_after(self.now()))
+        {
+            self.wake_at(slot);
+        }
+
+        match resolved {
+            _ if !turn::is_taken(&entry) => {
+                obstacle = self.hand_over(&mut entry, due.zip(resolved), inputs).await?
+            }
+            Some(resolved) if !entry.manual && is_starting => turn::note_start(&mut entry, resolved),
+            Some(resolved) if !entry.manual && entry.stop.is_none() => {
+                obstacle = self.stop_if_outdated(&mut entry, due, resolved, inputs).await?;
+            }
+            _ => {}
+        }
+        // Without this, nothing would come back for a run that an edit made due while it was starting.
+        if is_starting
+            && holder.as_ref().is_some_and(|run| run.status.application_uid.is_some())
+            && due.is_some()
+        {
+            self.wake_after(std::time::Duration::ZERO);
+        }
+        let holder = entry.run_uid.as_deref().and_then(|uid| self.seen.run(uid));
+        let note = describe(&entry, inputs, holder.as_deref(), due.is_some(), obstacle);
+        entry.reason = Some(note.reason);
+        entry.message = Some(shorten(&note.message, limits::MESSAGE_BYTES).into_owned());
+        Ok(Some(entry).filter(|entry| !is_inactive || entry.run.is_some()))
+    }
+
+    /// Creates the run that the entry claims, or copies in what became of it.
+    async fn follow_turn(&mut self, entry: &mut EnvironmentStatus) -> Result<Option<Note>, ApiError> {
+        let name = entry.run.clone().unwrap_or_default();
+        let Some(uid) = &entry.run_uid else {
+            return match self.create_claimed_run(entry, &name).await {
+                Ok(run) => {
+                    entry.run_uid = Some(run.id.uid.to_string());
+                    put(&mut self.seen.runs, run);
+                    Ok(None)
+                }
+                Err(error @ (ApiError::Unavailable(_) | ApiError::Conflict)) => Err(error),
+                Err(error) => {
+                    let reason =
+                        if error == ApiError::AlreadyExists { Reason::NameTaken } else { Reason::Forbidden };
+                    let note = Note::new(reason, format!("cannot create run {name}: {error}"));
+                    self.tolerate::<()>(Err(error));
+                    Ok(Some(note))
+                }
+            };
+        };
+        let mut run = self.seen.run(uid);
+        if run.is_none() {
+            run = self.read::<RunView>(&name).await?.filter(|live| *live.id.uid == **uid);
+            self.seen.runs.extend(run.clone());
+        }
+        turn::mirror(entry, run.as_deref());
+        Ok(None)
+    }
+
+    async fn create_claimed_run(
+        &mut self,
+        entry: &EnvironmentStatus,
+        name: &str,
+    ) -> Result<Rc<RunView>, ApiError> {
+        let pipeline = self.seen.pipeline.clone().ok_or(ApiError::Conflict)?;
+        let labels = json!({
+            names::PIPELINE_LABEL: self.key.name,
+            names::ENVIRONMENT_LABEL: entry.name,
+            names::RUN_LABEL: name,
+            names::SEQUENCE_LABEL: entry.sequence.to_string(),
+        });
+        let spec = api::RunSpec {
+            pipeline: self.key.name.to_string(),
+            environment: Some(entry.name.clone()),
+            time: entry.slot.map(|slot| slot.to_string()),
+            ..Default::default()
+        };
+        let metadata = json!({"name": name, "labels": labels});
+        let mut run = json!({"apiVersion": api::API_VERSION, "kind": api::RUN_KIND, "metadata": metadata, "spec": spec});
+        set_owner(&mut run, api::PIPELINE_KIND, &pipeline.id);
+        match self.create::<RunView>(&run).await {
+            Ok(created) => {
+                self.seen.new_runs.insert(created.id.uid.clone());
+                Ok(created)
+            }
+            Err(ApiError::AlreadyExists) => {
+                let existing = self.read::<RunView>(name).await?.ok_or(ApiError::Conflict)?;
+                Some(existing)
+                    .filter(|run| run.claimed_by.as_ref() == Some(&pipeline.id.uid))
+                    .ok_or(ApiError::AlreadyExists)
+            }
+            Err(error) => Err(error),
+        }
+    }
+
+    /// Gives a free turn to the operator's due run, or else to the first of the users'.
+    async fn hand_over(
+        &mut self,
+        entry: &mut EnvironmentStatus,
+        due: Option<(Due, &Resolved)>,
+        inputs: &Inputs,
+    ) -> Result<Option<Note>, ApiError> {
+        let queued = self.first_in_queue(&entry.name, inputs);
+        if due.is_none() && queued.is_none() {
+            return Ok(None);
+        }
+        if let Some(occupant) = self.occupant(entry).await? {
+            return Ok(due.map(|_| Progress::waiting_for(&occupant).note));
+        }
+        if let Some(((due, resolved), pipeline)) = due.zip(self.seen.pipeline.as_ref()) {
+            let name = names::claimed_run(&self.key.name, &pipeline.id.uid, &entry.name, entry.sequence + 1);
+            turn::claim(entry, name, due, resolved, self.now());
+        } else if let Some(run) = queued {
+            // A stream that a user starts in a suspended environment is meant to run there.
+            let is_stream =
+                matches!(inputs.active.get(&entry.name), Some(Ok(resolved)) if resolved.is_stream);
+            turn::grant(entry, &run, is_stream && !inputs.is_suspended(&entry.name));
+        }
+        Ok(None)
+    }
+
+    /// What still runs in the environment. The watches may lag behind our own last application and its
+    /// driver, so those are read by name, unless that run was seen to succeed.
+    async fn occupant(&mut self, entry: &EnvironmentStatus) -> Result<Option<String>, ApiError> {
+        if let Some(occupant) = self.seen.occupant(&entry.name) {
+            return Ok(Some(occupant));
+        }
+        if entry.phase == Some(api::Phase::Succeeded) {
+            return Ok(None);
+        }
+        let launched = self.operator.cache.borrow().launches.last(self.key, &entry.name);
+        let suspects: std::collections::BTreeSet<_> =
+            entry.run.as_deref().map(names::child).into_iter().chain(launched).collect();
+        for name in suspects {
+            let application = self.read::<ApplicationView>(&name).await?;
+            let driver = application
+                .as_ref()
+                .map_or_else(|| names::driver_pod(&name), |application| application.driver());
+            let driver = self.read::<PodView>(&driver).await?;
+            self.seen.applications.extend(application);
+            self.seen.pods.extend(driver);
+        }
+        let occupant = self.seen.occupant(&entry.name);
+        if occupant.is_some() {
+            // It may come and go between two lists, and then no watch event would follow.
+            self.wake_after(std::time::Duration::from_secs(2));
+        }
+        Ok(occupant)
+    }
+
+    /// Marks the operator's run for stopping when a newer one replaces it, or its Secrets changed.
+    async fn stop_if_outdated(
+        &mut self,
+        entry: &mut EnvironmentStatus,
+        due: Option<Due>,
+        resolved: &Resolved,
+        inputs: &Inputs,
+    ) -> Result<Option<Note>, ApiError> {
+        let reason = match (
+            due.is_some() && resolved.policy.replaces(entry.stream),
+            turn::note_secrets(entry, resolved),
+        ) {
+            (true, _) => Reason::Replaced,
+            (false, true) if !inputs.is_suspended(&entry.name) => Reason::SecretChanged,
+            _ => return Ok(None),
+        };
+        // Only the API server can tell whether it takes the successor, and a broken edit must stop nothing.
+        let trial_name = names::claimed_run(&self.key.name, "trial", &entry.name, entry.sequence + 1);
+        let trial =
+            match inputs.render(self.operator, &entry.name, &trial_name, self.now(), &Overrides::default()) {
+                Ok(rendered) => rendered.objects.application,
+                Err(note) => return Ok(Some(note)),
+            };
+        match self.operator.cluster.try_create(Kind::Application, &self.key.namespace, &trial).await {
+            Err(ApiError::Rejected(message)) => {
+                return Ok(Some(Note::new(Reason::ApplicationRejected, message)));
+            }
+            Err(ApiError::Forbidden(message)) => {
+                self.tolerate::<()>(Err(ApiError::Forbidden(message.clone())));
+                return Ok(Some(Note::new(Reason::Forbidden, message)));
+            }
+            Err(error @ (ApiError::Unavailable(_) | ApiError::Conflict)) => return Err(error),
+            _ => entry.stop = Some(reason),
+        }
+        Ok(None)
+    }
+}
+
+/// The environment's state. Users' runs do not change it, except by making the operator's wait.
+fn describe(
+    entry: &EnvironmentStatus,
+    inputs: &Inputs,
+    holder: Option<&RunView>,
+    is_due: bool,
+    obstacle: Option<Note>,
+) -> Note {
+    let run = entry.run.as_deref().unwrap_or_default();
+    let resolved = match (inputs.active.get(&entry.name), &inputs.problem) {
+        (Some(Ok(resolved)), _) => resolved,
+        (Some(Err(problem)), _) | (None, Some(problem)) => return problem.clone(),
+        (None, None) => return Note::new(Reason::Inactive, "this environment is not active"),
+    };
+    if let Some(failure) = &entry.failure {
+        return Note::new(failure.reason, &failure.message);
+    }
+    if let Some(obstacle) = obstacle {
+        return obstacle;
+    }
+    if turn::is_taken(entry) && !entry.manual {
+        let status = holder.map(|run| &run.status);
+        let stored = status.and_then(|status| Some(Note::new(status.reason?, status.message.as_ref()?)));
+        let Note { reason, message } = stored.unwrap_or(Progress::starting().note);
+        return match entry.stop {
+            Some(stop) => {
+                Note::new(Reason::Stopping, format!("stopping run {run}, because {}", why_stopped(stop)))
+            }
+            None if reason == Reason::Running && entry.stream && is_due => Note::new(
+                Reason::Queued,
+                format!("a new run waits for the stream {run}, since `onOverlap` is Wait"),
+            ),
+            None if reason == Reason::Running && entry.stream => {
+                Note::new(Reason::Streaming, format!("run {run} is streaming"))
+            }
+            // A run that waits on the pipeline is about to see it mended.
+            None if matches!(reason, Reason::InvalidSpec | Reason::NoEnvironmentChosen) => {
+                Progress::starting().note
+            }
+            None => Note::new(reason, format!("run {run}: {message}")),
+        };
+    }
+    match (resolved.policy.trigger, entry.next_schedule_time) {
+        _ if is_due => Note::new(Reason::Queued, format!("a new run waits for run {run}")),
+        _ if inputs.is_suspended(&entry.name) => Note::new(Reason::Suspended, "`runPolicy.suspend` is set"),
+        (Trigger::OnChange, _) => {
+            Note::new(Reason::Succeeded, format!("revision {} has run", resolved.revision))
+        }
+        (_, Some(slot)) => Note::new(Reason::WaitingForTrigger, format!("the next slot is {slot}")),
+        (_, None) => Note::new(Reason::WaitingForTrigger, "runs start only by hand"),
+    }
+}

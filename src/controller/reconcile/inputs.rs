@@ -1,0 +1,205 @@
+//! Fetches what a pipeline names, and resolves each active environment.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use jiff::Timestamp;
+use serde::Deserialize;
+use serde::de::IgnoredAny;
+
+use crate::api::{PipelineStatus, Reason, names};
+use crate::controller::Operator;
+use crate::controller::cache::Key;
+use crate::controller::cluster::{ApiError, Kind};
+use crate::controller::views::{Metadata, PipelineView};
+use crate::diagnostic::{Diagnostics, Severity};
+use crate::parameters::{ConfigMaps, Overrides, SecretSource};
+use crate::render::environments::{self, NoChoice};
+use crate::render::policy::Housekeeping;
+use crate::render::{self, Pipeline, Policy, Rendered, Request};
+
+/// A reason and a message, for a status.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Note {
+    pub reason: Reason,
+    pub message: String,
+}
+
+impl Note {
+    pub fn new(reason: Reason, message: impl Into<String>) -> Self {
+        Note { reason, message: message.into() }
+    }
+}
+
+impl From<Diagnostics> for Note {
+    fn from(diagnostics: Diagnostics) -> Self {
+        let reason =
+            if diagnostics.has(Severity::Invalid) { Reason::InvalidSpec } else { Reason::MissingSource };
+        Note::new(reason, diagnostics.summary())
+    }
+}
+
+/// What an environment would run now.
+pub struct Resolved {
+    pub revision: String,
+    pub policy: Policy,
+    pub is_stream: bool,
+    /// The UID and resourceVersion of each Secret that it mounts, by name.
+    pub secret_versions: BTreeMap<String, String>,
+    pub warnings: String,
+}
+
+/// What is decoded of a Secret. Its values are skipped unread.
+#[derive(Deserialize)]
+struct SecretOutline {
+    metadata: Metadata,
+    #[serde(default)]
+    data: BTreeMap<String, IgnoredAny>,
+}
+
+#[derive(Default)]
+pub struct Inputs {
+    /// Unset when the spec cannot be decoded.
+    pipeline: Option<Pipeline>,
+    config_maps: ConfigMaps,
+    secrets: BTreeMap<String, SecretOutline>,
+    /// Why it is not known which environments are active.
+    pub problem: Option<Note>,
+    pub active: BTreeMap<String, Result<Resolved, Note>>,
+    /// A source that the operator may not read. No watch tells when that changes, so it is retried.
+    pub refusal: Option<ApiError>,
+}
+
+impl Inputs {
+    pub async fn fetch(
+        operator: &Operator,
+        key: &Key,
+        view: &PipelineView,
+        now: Timestamp,
+    ) -> Result<Self, ApiError> {
+        let mut inputs = Inputs::default();
+        operator.cache.borrow_mut().readers.set(key, Vec::new());
+        let spec = match view.spec() {
+            Ok(spec) => spec,
+            Err(diagnostics) => return Ok(Inputs { problem: Some(diagnostics.into()), ..inputs }),
+        };
+        let pipeline = Pipeline { name: key.name.to_string(), namespace: key.namespace.to_string(), spec };
+        let chosen = environments::active(&pipeline.spec, operator.settings.environment.as_deref()).and_then(
+            |active| Ok((environments::sources(&pipeline.spec, &active).map_err(NoChoice::Invalid)?, active)),
+        );
+        let mut active = Vec::new();
+        match chosen {
+            Err(NoChoice::Undecided(why)) => {
+                inputs.problem = Some(Note::new(Reason::NoEnvironmentChosen, why.to_string()))
+            }
+            Err(NoChoice::Invalid(why)) => inputs.problem = Some(Diagnostics::from(why).into()),
+            Ok((sources, names)) => {
+                active.extend(names.into_iter().map(str::to_owned));
+                match inputs.fetch_sources(operator, key, sources).await {
+                    Err(refusal @ ApiError::Forbidden(_)) => inputs.refusal = Some(refusal),
+                    other => other?,
+                }
+            }
+        }
+        inputs.pipeline = Some(pipeline);
+        for environment in active {
+            let name = names::claimed_run(&key.name, &view.id.uid, &environment, 0);
+            let rendered = inputs.render(operator, &environment, &name, now, &Overrides::default());
+            let resolved = rendered.map(|rendered| inputs.summarize(rendered));
+            inputs.active.insert(environment, resolved);
+            // Resolving never waits, and a pipeline of many large environments must not hold the thread.
+            tokio::task::yield_now().await;
+        }
+        Ok(inputs)
+    }
+
+    async fn fetch_sources(
+        &mut self,
+        operator: &Operator,
+        key: &Key,
+        mut sources: environments::Sources<'_>,
+    ) -> Result<(), ApiError> {
+        sources.secrets.retain(|_| operator.settings.reads_secrets);
+        // Noted before the reads, so that no edit falls between a read and the watch.
+        let config_maps = sources.config_maps.iter().map(|name| (Kind::ConfigMap, (*name).into()));
+        let secrets = sources.secrets.iter().map(|name| (Kind::Secret, (*name).into()));
+        operator.cache.borrow_mut().readers.set(key, config_maps.chain(secrets).collect());
+        for name in sources.config_maps {
+            let found = operator.cluster.get(Kind::ConfigMap, &key.namespace, name).await?;
+            self.config_maps.extend(found.map(|config_map| (name.to_owned(), config_map)));
+        }
+        for name in sources.secrets {
+            let found = operator.cluster.get(Kind::Secret, &key.namespace, name).await?;
+            self.secrets.extend(found.map(|secret| (name.to_owned(), secret)));
+        }
+        Ok(())
+    }
+
+    /// Resolves one run, and checks that its Secrets are there.
+    pub fn render(
+        &self,
+        operator: &Operator,
+        environment: &str,
+        run_name: &str,
+        time: Timestamp,
+        overrides: &Overrides,
+    ) -> Result<Rendered, Note> {
+        let pipeline = match (&self.pipeline, &self.problem, &self.refusal) {
+            (_, _, Some(refusal)) => return Err(Note::new(Reason::Forbidden, refusal.to_string())),
+            (Some(pipeline), None, _) => pipeline,
+            _ => {
+                return Err(self
+                    .problem
+                    .clone()
+                    .unwrap_or(Note::new(Reason::InvalidSpec, "the spec is invalid")));
+            }
+        };
+        operator.metrics.resolved();
+        let (config_maps, application_defaults) =
+            (&self.config_maps, &operator.settings.application_defaults);
+        let rendered = render::render(Request {
+            pipeline,
+            config_maps,
+            application_defaults,
+            environment,
+            run_name,
+            time,
+            overrides,
+        })?;
+        if operator.settings.reads_secrets {
+            environments::check_secrets(&rendered.secrets, |name| Some(self.secrets.get(name)?.data.keys()))?;
+        }
+        Ok(rendered)
+    }
+
+    fn summarize(&self, rendered: Rendered) -> Resolved {
+        let version = |source: &SecretSource| {
+            let SecretSource::Secret(reference, _) = source else { return None };
+            let Metadata { uid, resource_version, .. } = &self.secrets.get(&reference.name)?.metadata;
+            Some((reference.name.clone(), format!("{uid}/{resource_version}")))
+        };
+        Resolved {
+            secret_versions: rendered.secrets.values().filter_map(version).collect(),
+            warnings: rendered.warnings.summary(),
+            revision: rendered.revision,
+            policy: rendered.policy,
+            is_stream: rendered.is_stream,
+        }
+    }
+
+    pub fn housekeeping(&self, environment: &str) -> Option<Housekeeping> {
+        self.pipeline.as_ref().map(|pipeline| Housekeeping::of(&pipeline.spec, environment))
+    }
+
+    pub fn is_suspended(&self, environment: &str) -> bool {
+        self.housekeeping(environment).is_some_and(|housekeeping| housekeeping.is_suspended)
+    }
+
+    /// Whether the environment is known not to be active. A broken edit leaves that open.
+    pub fn is_inactive(&self, environment: &str) -> bool {
+        self.problem.is_none() && !self.active.contains_key(environment)
+    }
+
+    pub fn environment_names(&self, status: &PipelineStatus) -> BTreeSet<String> {
+        status.environments.iter().map(|entry| &entry.name).chain(self.active.keys()).cloned().collect()
+    }
+}

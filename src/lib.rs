@@ -1,0 +1,18 @@
+//! A Kubernetes operator and command line for parameterized Spark pipelines.
+//!
+//! The product is the `sparkpipe` binary and its resources; this library exposes only the binary's entry
+//! point. Modules depend on those before them: `diagnostic`, `document`, `api`, `template`,
+//! `parameters`, `plan`, `render`, `controller`, `cli`.
+
+mod api;
+mod cli;
+mod controller;
+mod diagnostic;
+mod document;
+mod limits;
+mod parameters;
+mod plan;
+mod render;
+mod template;
+
+pub use cli::main;

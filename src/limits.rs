@@ -1,0 +1,26 @@
+//! The bounds that keep hostile or runaway input cheap. Each refusal names its limit.
+
+/// Size of one input file, before and after its YAML aliases are expanded.
+pub const FILE_BYTES: usize = 16 << 20;
+/// Keys and values in one input file, counting what its aliases stand for.
+pub const FILE_NODES: usize = 400_000;
+/// Depth of a document, and length of a chain of `extends`, refs or values that use values.
+pub const NESTING: usize = 64;
+/// Size of a run's resolved files. A ConfigMap holds 1 MiB, and the runner needs some of it.
+pub const RUN_BYTES: usize = 900 << 10;
+/// Names and values that one environment imports through `valuesFrom`.
+pub const IMPORTED_BYTES: usize = 4 << 20;
+/// ConfigMaps and Secrets that one pipeline names.
+pub const SOURCES: usize = 128;
+/// Environments of one pipeline.
+pub const ENVIRONMENTS: usize = 100;
+/// Length of a CEL expression.
+pub const CEL_BYTES: usize = 4 << 10;
+/// Estimated steps of the CEL expressions and `pattern` checks of one run.
+pub const WORK_STEPS: usize = 4_000_000;
+/// Size of a compiled `pattern`.
+pub const PATTERN_BYTES: usize = 256 << 10;
+/// Faults reported for one environment.
+pub const DIAGNOSTICS: usize = 100;
+/// Length of a message in a status or an Event.
+pub const MESSAGE_BYTES: usize = 1000;

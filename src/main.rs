@@ -1,0 +1,5 @@
+//! The `sparkpipe` binary.
+
+fn main() -> std::process::ExitCode {
+    sparkpipe::main()
+}

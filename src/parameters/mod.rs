@@ -1,0 +1,21 @@
+//! Parameters: where their values come from, which one wins, and what it becomes in a template.
+
+mod bindings;
+mod computed;
+mod config_map;
+mod declaration;
+mod expand;
+pub mod layers;
+pub mod name;
+pub mod reference;
+mod scope;
+pub mod secret;
+mod value;
+pub mod value_file;
+
+pub use bindings::{Binding, Bindings, Overrides, SecretSource};
+pub use computed::Clock;
+pub use config_map::{ConfigMap, ConfigMaps};
+pub use expand::Setting;
+pub use scope::{Lookup, Scope, UsedDefault, too_large};
+pub use value::{Parameter, parse_date, parse_timestamp};

@@ -1,0 +1,114 @@
+//! Resolution: a pipeline, its ConfigMaps and one run's inputs become that run's objects.
+//!
+//! Nothing here has a client, a clock or a file. The CLI and the operator both call [`render`], so a
+//! preview is what gets applied.
+
+mod application;
+mod declarative;
+pub mod environments;
+pub mod objects;
+mod pod;
+pub mod policy;
+mod program;
+mod revision;
+pub mod schedule;
+mod usage;
+
+use std::collections::BTreeMap;
+
+use jiff::Timestamp;
+use serde_json::Value;
+
+use crate::api::PipelineSpec;
+use crate::diagnostic::{Diagnostics, Place};
+use crate::document::Object;
+use crate::limits;
+use crate::parameters::{
+    Bindings, Clock, ConfigMaps, Overrides, Scope, SecretSource, UsedDefault, layers, too_large,
+};
+pub use application::type_at;
+pub use objects::Objects;
+pub use policy::Policy;
+pub use revision::is_comparable;
+pub use usage::RunParameter;
+
+pub struct Pipeline {
+    pub name: String,
+    pub namespace: String,
+    pub spec: PipelineSpec,
+}
+
+/// Everything that decides what one run is.
+#[derive(Clone, Copy)]
+pub struct Request<'a> {
+    pub pipeline: &'a Pipeline,
+    pub config_maps: &'a ConfigMaps,
+    /// Merged over the built-in defaults for `application`.
+    pub application_defaults: &'a Object,
+    pub environment: &'a str,
+    pub run_name: &'a str,
+    pub time: Timestamp,
+    pub overrides: &'a Overrides,
+}
+
+pub struct Rendered {
+    pub revision: String,
+    pub objects: Objects,
+    /// The resolved plan; null for a pipeline that is code.
+    pub plan: Value,
+    pub parameters: BTreeMap<String, RunParameter>,
+    pub placeholder_defaults: Vec<UsedDefault>,
+    pub secrets: BTreeMap<String, SecretSource>,
+    pub policy: Policy,
+    pub is_stream: bool,
+    pub warnings: Diagnostics,
+}
+
+/// Resolves one run, or returns every fault that prevents it.
+pub fn render(request: Request) -> Result<Rendered, Diagnostics> {
+    let Request { pipeline, environment, config_maps, overrides, .. } = request;
+    let spec = &pipeline.spec;
+    environments::check(pipeline, environment)?;
+    let (layers, broken_chain) = layers::of(spec, environment);
+    if let Some(fault) = broken_chain {
+        return Err(fault.into());
+    }
+
+    let mut diagnostics = Diagnostics::default();
+    let bindings = Bindings::gather(spec.declarations(), &layers, config_maps, overrides, &mut diagnostics);
+    let clock = Clock { time: request.time, zone: policy::time_zone(&layers, &mut diagnostics) };
+    let identity = [request.run_name, &pipeline.name, &pipeline.namespace, environment];
+    let mut scope = Scope::new(bindings, identity, clock.clone(), diagnostics);
+
+    let written_application = application::Written::merge(&layers);
+    let program = program::resolve(spec, &written_application, config_maps, &mut scope);
+    let own_application = written_application.resolve(&program, &mut scope);
+    // What the schedule and the operator's defaults name, from here on, is no part of the revision.
+    let named = scope.named.clone();
+    let application = own_application.over_defaults(request.application_defaults, &program, &mut scope);
+    let policy = Policy::resolve(&layers, &clock, &mut scope);
+    let usage = usage::settle(&program, named, &mut scope);
+    if scope.diagnostics.has_errors() {
+        return Err(scope.diagnostics);
+    }
+
+    let revision = revision::of(&program, &written_application, &usage, &clock.zone, &scope);
+    let is_stream = application.is_stream;
+    let objects = Objects::build(&request, &revision, &program, application, &usage);
+    if objects.size() > limits::RUN_BYTES {
+        return Err(too_large().at(&Place::spec()).into());
+    }
+    let usage::Usage { parameters, secrets, .. } = usage;
+    let (plan, placeholder_defaults, warnings) = (program.plan, scope.used_defaults, scope.diagnostics);
+    Ok(Rendered {
+        revision,
+        objects,
+        plan,
+        parameters,
+        placeholder_defaults,
+        secrets,
+        policy,
+        is_stream,
+        warnings,
+    })
+}
