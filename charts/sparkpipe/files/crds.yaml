@@ -1,0 +1,657 @@
+apiVersion: apiextensions.k8s.io/v1
+kind: CustomResourceDefinition
+metadata:
+  name: sparkpipelines.sparkpipe.dev
+spec:
+  group: sparkpipe.dev
+  names:
+    categories:
+    - sparkpipe
+    kind: SparkPipeline
+    plural: sparkpipelines
+    shortNames:
+    - sp
+    - spipe
+    singular: sparkpipeline
+  scope: Namespaced
+  versions:
+  - additionalPrinterColumns:
+    - jsonPath: .status.conditions[?(@.type=="Ready")].status
+      name: Ready
+      type: string
+    - jsonPath: .status.conditions[?(@.type=="Ready")].reason
+      name: Reason
+      type: string
+    - jsonPath: .status.active
+      name: Environments
+      type: string
+    - jsonPath: .metadata.creationTimestamp
+      name: Age
+      type: date
+    - jsonPath: .status.conditions[?(@.type=="Ready")].message
+      name: Message
+      priority: 1
+      type: string
+    name: v1alpha1
+    schema:
+      openAPIV3Schema:
+        description: A parameterized Spark pipeline. The operator resolves it for each active environment and starts its runs.
+        properties:
+          spec:
+            description: A plan, its parameters, and their values for each environment.
+            properties:
+              activeEnvironments:
+                description: 'The environments that run. Unset: the operator''s `--environment`, or the only one defined.'
+                items:
+                  type: string
+                type: array
+              application:
+                description: Fields of a SparkApplication's spec, merged over the operator's defaults. Text is a template.
+                type: object
+                x-kubernetes-preserve-unknown-fields: true
+              declarative:
+                description: Runs the SQL and Python in `files` on Spark Declarative Pipelines, instead of a plan.
+                properties:
+                  catalog:
+                    description: The catalog of unqualified table names. A template.
+                    type: string
+                  database:
+                    description: The database of unqualified table names. A template.
+                    type: string
+                  storage:
+                    description: Where checkpoints are kept, as a URI with a scheme. A template.
+                    type: string
+                required:
+                - storage
+                type: object
+              environments:
+                additionalProperties:
+                  description: What one stage changes.
+                  properties:
+                    application:
+                      description: SparkApplication fields, merged over the inherited ones. Maps merge; lists replace.
+                      type: object
+                      x-kubernetes-preserve-unknown-fields: true
+                    extends:
+                      description: Another environment, whose settings apply first.
+                      type: string
+                    runPolicy:
+                      description: Run settings, merged over the inherited ones.
+                      properties:
+                        catchUp:
+                          description: 'Which missed slots still run: the `Latest` (the default), `All` (at most 100), or `None`.'
+                          enum:
+                          - Latest
+                          - All
+                          - None
+                          type: string
+                        historyLimit:
+                          description: How many finished runs of the operator's to keep; 10 by default.
+                          format: int32
+                          maximum: 10000.0
+                          minimum: 0.0
+                          type: integer
+                        onOverlap:
+                          description: Whether a due run lets the current one finish (`Wait`, the default for batch) or stops it (`Replace`, the default for streams).
+                          enum:
+                          - Wait
+                          - Replace
+                          type: string
+                        onSecretChange:
+                          description: 'Whether a changed Secret restarts an unfinished run: `Ignore` (the default for batch) or `Restart` (the default for streams).'
+                          enum:
+                          - Ignore
+                          - Restart
+                          type: string
+                        schedule:
+                          description: A cron expression of five fields, or a name such as `@daily`. A template.
+                          type: string
+                        suspend:
+                          description: Starts no more runs and stops a stream. A batch run finishes.
+                          type: boolean
+                        timeZone:
+                          description: The IANA time zone of `schedule`, `run.date` and computed dates; UTC by default.
+                          type: string
+                        trigger:
+                          description: 'What starts a run: a changed revision (`OnChange`, the default), a slot (`Schedule`, the default when `schedule` is set), or only users (`Manual`).'
+                          enum:
+                          - OnChange
+                          - Schedule
+                          - Manual
+                          type: string
+                      type: object
+                    secrets:
+                      additionalProperties:
+                        description: One key of an object in the pipeline's namespace.
+                        properties:
+                          key:
+                            description: The key within its data.
+                            type: string
+                          name:
+                            description: The object's name.
+                            type: string
+                        required:
+                        - key
+                        - name
+                        type: object
+                      description: The Secret key behind each secret parameter.
+                      type: object
+                    unset:
+                      description: Inherited values and secrets to drop.
+                      items:
+                        type: string
+                      type: array
+                    values:
+                      description: 'Values for this environment. Text is a template; `{expr: ...}` is computed with CEL.'
+                      type: object
+                      x-kubernetes-preserve-unknown-fields: true
+                    valuesFrom:
+                      description: ConfigMaps that give values to this environment. Later entries win, and `values` wins over all.
+                      items:
+                        description: One ConfigMap that gives values.
+                        properties:
+                          configMapRef:
+                            description: The ConfigMap, in the pipeline's namespace.
+                            properties:
+                              name:
+                                description: The ConfigMap's name.
+                                type: string
+                              optional:
+                                description: Whether to go on without the ConfigMap, or its `key`, instead of waiting for it.
+                                type: boolean
+                            required:
+                            - name
+                            type: object
+                          key:
+                            description: 'Reads this one key as a file of values: .json, .yaml, .yml, .properties or .env.'
+                            type: string
+                          prefix:
+                            description: Text put before each imported name.
+                            type: string
+                        required:
+                        - configMapRef
+                        type: object
+                      type: array
+                  type: object
+                description: Stages such as staging and prod, by name. Without any, the pipeline has one, `default`.
+                type: object
+              files:
+                additionalProperties:
+                  type: string
+                description: Text files for the driver, by relative path. Those that end in `.sql` are templates.
+                type: object
+              main:
+                description: A PySpark script in `files` to run instead of a plan.
+                type: string
+              parameters:
+                additionalProperties:
+                  description: The type and constraints of one parameter.
+                  properties:
+                    default:
+                      description: 'The value when nothing else gives one. Text is a template; `{expr: ...}` is computed with CEL.'
+                      x-kubernetes-preserve-unknown-fields: true
+                    description:
+                      description: What the parameter is for. Editing it starts no run.
+                      type: string
+                    enum:
+                      description: The only values allowed. For a list, it applies to each item.
+                      items:
+                        x-kubernetes-preserve-unknown-fields: true
+                      type: array
+                    items:
+                      description: The type of a list's items; `string` when unset.
+                      enum:
+                      - string
+                      - integer
+                      - number
+                      - boolean
+                      - date
+                      - timestamp
+                      - list
+                      - identifier
+                      - expression
+                      type: string
+                    maximum:
+                      description: The greatest number, date or timestamp allowed.
+                      x-kubernetes-preserve-unknown-fields: true
+                    minimum:
+                      description: The least number, date or timestamp allowed.
+                      x-kubernetes-preserve-unknown-fields: true
+                    pattern:
+                      description: A regular expression that the value must contain. Anchor it with ^ and $ to match the whole.
+                      type: string
+                    secret:
+                      description: Whether the value comes only from `secrets`. When unset, the name decides.
+                      type: boolean
+                    type:
+                      description: The type that values convert to; `string` when unset. `identifier` is a column or table name, and `expression` is SQL text.
+                      enum:
+                      - string
+                      - integer
+                      - number
+                      - boolean
+                      - date
+                      - timestamp
+                      - list
+                      - identifier
+                      - expression
+                      type: string
+                  type: object
+                description: Types, defaults and constraints, by parameter name. An undeclared parameter is a string.
+                type: object
+              plan:
+                description: 'What to run: `components`, `sinks`, and the `pipelines` that join them.'
+                type: object
+                x-kubernetes-preserve-unknown-fields: true
+              planFrom:
+                description: A ConfigMap key that holds the plan. Its refs are other keys of that ConfigMap.
+                properties:
+                  key:
+                    description: The key within its data.
+                    type: string
+                  name:
+                    description: The object's name.
+                    type: string
+                required:
+                - key
+                - name
+                type: object
+              runPolicy:
+                description: When runs start, and how many are kept.
+                properties:
+                  catchUp:
+                    description: 'Which missed slots still run: the `Latest` (the default), `All` (at most 100), or `None`.'
+                    enum:
+                    - Latest
+                    - All
+                    - None
+                    type: string
+                  historyLimit:
+                    description: How many finished runs of the operator's to keep; 10 by default.
+                    format: int32
+                    maximum: 10000.0
+                    minimum: 0.0
+                    type: integer
+                  onOverlap:
+                    description: Whether a due run lets the current one finish (`Wait`, the default for batch) or stops it (`Replace`, the default for streams).
+                    enum:
+                    - Wait
+                    - Replace
+                    type: string
+                  onSecretChange:
+                    description: 'Whether a changed Secret restarts an unfinished run: `Ignore` (the default for batch) or `Restart` (the default for streams).'
+                    enum:
+                    - Ignore
+                    - Restart
+                    type: string
+                  schedule:
+                    description: A cron expression of five fields, or a name such as `@daily`. A template.
+                    type: string
+                  suspend:
+                    description: Starts no more runs and stops a stream. A batch run finishes.
+                    type: boolean
+                  timeZone:
+                    description: The IANA time zone of `schedule`, `run.date` and computed dates; UTC by default.
+                    type: string
+                  trigger:
+                    description: 'What starts a run: a changed revision (`OnChange`, the default), a slot (`Schedule`, the default when `schedule` is set), or only users (`Manual`).'
+                    enum:
+                    - OnChange
+                    - Schedule
+                    - Manual
+                    type: string
+                type: object
+              secrets:
+                additionalProperties:
+                  description: One key of an object in the pipeline's namespace.
+                  properties:
+                    key:
+                      description: The key within its data.
+                      type: string
+                    name:
+                      description: The object's name.
+                      type: string
+                  required:
+                  - key
+                  - name
+                  type: object
+                description: The Secret key behind each secret parameter, for every environment.
+                type: object
+              values:
+                description: 'Values for every environment. Text is a template; `{expr: ...}` is computed with CEL.'
+                type: object
+                x-kubernetes-preserve-unknown-fields: true
+              valuesFrom:
+                description: ConfigMaps that give values to every environment. Later entries win, and `values` wins over all.
+                items:
+                  description: One ConfigMap that gives values.
+                  properties:
+                    configMapRef:
+                      description: The ConfigMap, in the pipeline's namespace.
+                      properties:
+                        name:
+                          description: The ConfigMap's name.
+                          type: string
+                        optional:
+                          description: Whether to go on without the ConfigMap, or its `key`, instead of waiting for it.
+                          type: boolean
+                      required:
+                      - name
+                      type: object
+                    key:
+                      description: 'Reads this one key as a file of values: .json, .yaml, .yml, .properties or .env.'
+                      type: string
+                    prefix:
+                      description: Text put before each imported name.
+                      type: string
+                  required:
+                  - configMapRef
+                  type: object
+                type: array
+            type: object
+          status:
+            default:
+              observedGeneration: -1
+            description: What the operator has started, and how it went.
+            properties:
+              active:
+                description: The active environments, with commas between them.
+                type: string
+              conditions:
+                description: Ready, Reconciling and Stalled, as kstatus defines them, and Resolved.
+                items:
+                  properties:
+                    lastTransitionTime:
+                      description: When `status` last changed.
+                      format: date-time
+                      type: string
+                    message:
+                      description: The cause, in a sentence.
+                      type: string
+                    observedGeneration:
+                      description: The generation that the condition describes.
+                      format: int64
+                      type: integer
+                    reason:
+                      description: One word for the cause.
+                      type: string
+                    status:
+                      description: True or False.
+                      type: string
+                    type:
+                      description: Ready, Reconciling, Stalled or Resolved.
+                      type: string
+                  required:
+                  - lastTransitionTime
+                  - message
+                  - observedGeneration
+                  - reason
+                  - status
+                  - type
+                  type: object
+                type: array
+              environments:
+                description: One entry for each environment that is active or has ever run.
+                items:
+                  description: 'One environment. This is the operator''s record of what it has started: editing it can start a run.'
+                  properties:
+                    failure:
+                      description: The failed or cancelled run that stalls this environment.
+                      properties:
+                        message:
+                          description: Which run it was, and why it ended.
+                          type: string
+                        reason:
+                          description: One word for how the run ended.
+                          type: string
+                      required:
+                      - message
+                      - reason
+                      type: object
+                    lastScheduleTime:
+                      description: The latest slot that got a run.
+                      type: string
+                    manual:
+                      description: Whether that run is a user's.
+                      type: boolean
+                    message:
+                      description: Its state, in a sentence.
+                      type: string
+                    name:
+                      description: The environment's name.
+                      type: string
+                    nextScheduleTime:
+                      description: The next slot that will get a run.
+                      type: string
+                    phase:
+                      description: That run's phase.
+                      enum:
+                      - Pending
+                      - Running
+                      - Succeeded
+                      - Failed
+                      - Cancelled
+                      type: string
+                    reason:
+                      description: One word for its state.
+                      type: string
+                    revision:
+                      description: The revision of the operator's latest run.
+                      type: string
+                    run:
+                      description: The run whose turn it is or last was, the operator's or a user's.
+                      type: string
+                    runUID:
+                      description: That run's UID. Unset while the run is claimed but not yet created.
+                      type: string
+                    schedule:
+                      description: The schedule in force, with its time zone.
+                      type: string
+                    scheduleStartTime:
+                      description: No slot up to this time will run, because it was skipped or came before the schedule.
+                      type: string
+                    secretVersions:
+                      additionalProperties:
+                        type: string
+                      description: The UID and resourceVersion of each Secret that the run started with, when a change restarts it.
+                      type: object
+                    sequence:
+                      description: How many runs the operator has claimed.
+                      format: int64
+                      type: integer
+                    skipped:
+                      description: The slots that `catchUp` last left out.
+                      type: string
+                    slot:
+                      description: The slot that the operator's latest run was claimed for, if it was for one.
+                      type: string
+                    stop:
+                      description: Why the operator is stopping, or has stopped, its latest run. A new run is then owed.
+                      type: string
+                    stream:
+                      description: Whether that run is a stream.
+                      type: boolean
+                  required:
+                  - name
+                  type: object
+                type: array
+              observedGeneration:
+                description: The generation that this status describes; -1 until the operator has seen the pipeline.
+                format: int64
+                type: integer
+            type: object
+        required:
+        - spec
+        title: SparkPipeline
+        type: object
+        x-kubernetes-validations:
+        - message: a pipeline's name has at most 63 characters, because it becomes a label
+          rule: size(self.metadata.name) <= 63
+    served: true
+    storage: true
+    subresources:
+      status: {}
+---
+apiVersion: apiextensions.k8s.io/v1
+kind: CustomResourceDefinition
+metadata:
+  name: sparkpipelineruns.sparkpipe.dev
+spec:
+  group: sparkpipe.dev
+  names:
+    categories:
+    - sparkpipe
+    kind: SparkPipelineRun
+    plural: sparkpipelineruns
+    shortNames:
+    - spr
+    - sprun
+    singular: sparkpipelinerun
+  scope: Namespaced
+  versions:
+  - additionalPrinterColumns:
+    - jsonPath: .spec.pipeline
+      name: Pipeline
+      type: string
+    - jsonPath: .status.environment
+      name: Environment
+      type: string
+    - jsonPath: .status.phase
+      name: Phase
+      type: string
+    - jsonPath: .status.reason
+      name: Reason
+      type: string
+    - jsonPath: .metadata.creationTimestamp
+      name: Age
+      type: date
+    - jsonPath: .status.message
+      name: Message
+      priority: 1
+      type: string
+    name: v1alpha1
+    schema:
+      openAPIV3Schema:
+        description: One run of a SparkPipeline in one environment. The operator creates these, and so can you.
+        properties:
+          spec:
+            description: Which pipeline to run, and with what. Only `cancel` can change.
+            properties:
+              cancel:
+                description: Stops the run. It cannot be unset.
+                type: boolean
+              environment:
+                description: One of its active environments. It may be left out when only one is active.
+                maxLength: 63
+                type: string
+              pipeline:
+                description: The SparkPipeline to run, in this namespace.
+                maxLength: 63
+                minLength: 1
+                type: string
+              time:
+                description: 'The run''s `run.time`, in RFC 3339, and its place in the queue. Unset: its creation time.'
+                format: date-time
+                type: string
+              values:
+                description: Values for this run only. They are data, never templates, and cannot be secrets.
+                type: object
+                x-kubernetes-preserve-unknown-fields: true
+            required:
+            - pipeline
+            type: object
+            x-kubernetes-validations:
+            - message: only cancel can change; create another run instead
+              rule: self.pipeline == oldSelf.pipeline && has(self.environment) == has(oldSelf.environment) && (!has(self.environment) || self.environment == oldSelf.environment) && has(self.values) == has(oldSelf.values) && (!has(self.values) || self.values == oldSelf.values) && has(self.time) == has(oldSelf.time) && (!has(self.time) || self.time == oldSelf.time)
+            - message: cancel cannot be unset; create another run instead
+              rule: '!has(oldSelf.cancel) || !oldSelf.cancel || (has(self.cancel) && self.cancel)'
+          status:
+            default:
+              observedGeneration: -1
+            description: What became of the run.
+            properties:
+              application:
+                description: The name of its SparkApplication.
+                type: string
+              applicationUID:
+                description: The UID of its SparkApplication. Once this is set, no other is created.
+                type: string
+              completionTime:
+                description: When it ended.
+                type: string
+              conditions:
+                description: Ready, Reconciling and Stalled, as kstatus defines them.
+                items:
+                  properties:
+                    lastTransitionTime:
+                      description: When `status` last changed.
+                      format: date-time
+                      type: string
+                    message:
+                      description: The cause, in a sentence.
+                      type: string
+                    observedGeneration:
+                      description: The generation that the condition describes.
+                      format: int64
+                      type: integer
+                    reason:
+                      description: One word for the cause.
+                      type: string
+                    status:
+                      description: True or False.
+                      type: string
+                    type:
+                      description: Ready, Reconciling, Stalled or Resolved.
+                      type: string
+                  required:
+                  - lastTransitionTime
+                  - message
+                  - observedGeneration
+                  - reason
+                  - status
+                  - type
+                  type: object
+                type: array
+              environment:
+                description: The environment that it runs in.
+                type: string
+              message:
+                description: Why it waits or failed.
+                type: string
+              observedGeneration:
+                description: The generation that this status describes; -1 until the operator has seen the run.
+                format: int64
+                type: integer
+              phase:
+                description: 'Pending, Running, or how it ended: Succeeded, Failed or Cancelled.'
+                enum:
+                - Pending
+                - Running
+                - Succeeded
+                - Failed
+                - Cancelled
+                type: string
+              reason:
+                description: One word for why it is in that phase.
+                type: string
+              revision:
+                description: The revision of the pipeline that it runs.
+                type: string
+              startTime:
+                description: When its SparkApplication was created.
+                type: string
+              timeToLiveSeconds:
+                description: How long after the end its SparkApplication is deleted.
+                format: int64
+                type: integer
+            type: object
+        required:
+        - spec
+        title: SparkPipelineRun
+        type: object
+    selectableFields:
+    - jsonPath: .spec.pipeline
+    served: true
+    storage: true
+    subresources:
+      status: {}

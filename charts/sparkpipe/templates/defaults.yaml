@@ -1,0 +1,10 @@
+{{- with .Values.applicationDefaults }}
+apiVersion: v1
+kind: ConfigMap
+metadata:
+  name: {{ include "sparkpipe.name" $ }}-defaults
+  namespace: {{ $.Release.Namespace | quote }}
+  labels: {{- include "sparkpipe.labels" $ | nindent 4 }}
+data:
+  application.json: {{ toJson . | quote }}
+{{- end }}

@@ -1,0 +1,67 @@
+image:
+  # Build the Dockerfile, push it, and name it here.
+  repository: sparkpipe
+  # The chart's appVersion when empty.
+  tag: ""
+  pullPolicy: IfNotPresent
+imagePullSecrets: []
+
+# One replica works, and the others stand by.
+replicas: 1
+
+# The namespaces to watch. Empty means the whole cluster; a list needs no cluster-wide permission.
+namespaces: []
+
+# The environment that runs where a pipeline has no activeEnvironments, such as prod.
+environment: ""
+
+# Whether the operator may read Secrets. Without that it cannot wait for a missing Secret, or restart a
+# stream when one changes.
+secretAccess: true
+
+# Fields of a SparkApplication's spec that every pipeline starts from, such as image and sparkVersion.
+applicationDefaults: {}
+
+crds:
+  # Turn this off for a second release in the same cluster.
+  install: true
+
+rbac:
+  create: true
+  # Adds pipelines and runs to the built-in view, edit and admin roles.
+  userRoles: true
+
+serviceAccount:
+  create: true
+  # The release's full name when empty.
+  name: ""
+  annotations: {}
+
+log:
+  # text or json
+  format: text
+  # error, warn, info, debug or trace
+  level: info
+
+metrics:
+  serviceMonitor:
+    # Needs the Prometheus operator's CRDs.
+    enabled: false
+    interval: 30s
+    labels: {}
+
+# Enough for some thousands of pipelines; see docs/performance.md.
+resources:
+  requests: {cpu: 50m, memory: 64Mi}
+  limits: {memory: 256Mi}
+
+podAnnotations: {}
+podLabels: {}
+# The image's user is 65532. Leave it unset here, so that OpenShift can choose its own.
+podSecurityContext:
+  runAsNonRoot: true
+  seccompProfile: {type: RuntimeDefault}
+priorityClassName: ""
+nodeSelector: {}
+tolerations: []
+affinity: {}
