@@ -1,0 +1,71 @@
+# Needs Rust, Go, Java 17, Python 3.11 or later, and make. Everything else is installed into .tools/.
+SHELL := bash
+.SHELLFLAGS := -eu -o pipefail -c
+.DELETE_ON_ERROR:
+
+PYTHON ?= python3
+VENV := .tools/venv/bin
+PYTEST := $(VENV)/python -m pytest
+STATIC := target/x86_64-unknown-linux-musl/release/sparkpipe
+
+.PHONY: help build tools demo cluster test quick lint test-spark-versions test-install static bench soak fuzz crds lock
+
+help: ## List the targets
+	@grep -hE '^[a-z-]+:.*##' Makefile | sed -E 's/:.*## /\t/' | expand -t 22
+
+build: ## Build target/debug/sparkpipe
+	cargo build --locked
+
+demo: tools build ## Run examples/orders end to end, on a real API server and real Spark
+	@$(VENV)/python -m testbed.demo
+
+cluster: tools build ## Leave the demo's cluster running to play with
+	@$(VENV)/python -m testbed.demo --stay
+
+test: tools build lint ## Every check and test
+	cargo test --locked
+	$(PYTEST) -n 3 --dist loadfile --no-loadscope-reorder
+
+quick: tools build ## The tests that need neither a cluster nor Spark
+	cargo test --locked --lib
+	$(PYTEST) -n 2 tests/cli
+
+lint: $(VENV)/.installed ## Formatting, clippy, ruff, mypy and hadolint
+	cargo fmt --check
+	rustfmt --check --edition 2024 fuzz/fuzz_targets/*.rs
+	cargo clippy --locked --all-targets -- -D warnings
+	$(VENV)/ruff format --check .
+	$(VENV)/ruff check .
+	$(VENV)/mypy
+	$(VENV)/hadolint Dockerfile
+
+test-spark-versions: build .tools/pyspark-3.5.10/.installed .tools/pyspark-4.0.4/.installed ## The runner's tests on older PySpark
+	for venv in $(dir $(filter .tools/%,$^)); do $${venv}bin/python -m pytest runner/tests; done
+
+test-install: tools ## Install from a packaged crate, a git URL and a packaged chart, and use each
+	$(PYTEST) tests/install/check_*.py
+
+static: ## Run the Dockerfile's build command, without a container
+	rustup target add x86_64-unknown-linux-musl
+	$$(sed -n 's/^RUN \(.*cargo build.*\)/env \1/p' Dockerfile)
+
+bench: tools static ## Measure each figure of docs/performance.md; ROWS="render lint" picks some
+	SPARKPIPE_BINARY=$(CURDIR)/$(STATIC) $(VENV)/python -m testbed.bench $(ROWS)
+
+soak: tools static ## 10,000 random operations under faults; SEED=n repeats the choices
+	SPARKPIPE_BINARY=$(CURDIR)/$(STATIC) $(VENV)/python -m testbed.soak --operations 10000 --seed $(or $(SEED),1)
+
+fuzz: .tools/bin/cargo-fuzz ## Fuzz each parser for FUZZ_SECONDS (600)
+	for target in $(or $(TARGETS),templates sql value_files); do \
+	  .tools/bin/cargo-fuzz run --sanitizer none $$target -- -max_total_time=$(or $(FUZZ_SECONDS),600) \
+	    -timeout=5 -rss_limit_mb=256 -dict=fuzz/tokens.dict; \
+	done
+
+crds: build ## Generate the CRDs from the Rust types
+	target/debug/sparkpipe crds | tee crds/sparkpipe.yaml > charts/sparkpipe/files/crds.yaml
+
+lock: ## Pin the Python tools anew from tools/requirements.in
+	$(PYTHON) -m venv --clear .tools/lock && .tools/lock/bin/pip install -q -r tools/requirements.in
+	{ echo '# Made by `make lock` from requirements.in.'; .tools/lock/bin/pip freeze; } > tools/requirements.txt
+
+include tools/tools.mk

@@ -1,0 +1,82 @@
+"""Runs the operator as the chart's Deployment would: with its arguments, files and service account."""
+
+from __future__ import annotations
+
+import http.client
+import itertools
+import re
+from pathlib import Path
+
+from .control_plane import RELEASE_NAMESPACE, ControlPlane
+from .programs import SPARKPIPE, Process, environment, free_port, wait_for
+
+_numbers = itertools.count(1)
+
+
+class Operator(Process):
+    def __init__(
+        self,
+        plane: ControlPlane,
+        *flags: str,
+        deployment: str = "sparkpipe",
+        proxy: int | None = None,
+        elects: bool = False,
+        log_level: str = "info",
+    ) -> None:
+        """Without `elects`, a killed operator's successor need not wait for the Lease."""
+        name = f"operator-{next(_numbers)}"
+        client = plane.client.within(RELEASE_NAMESPACE)
+        pod = client.request("GET", client.path("deployments", deployment))["spec"]["template"]["spec"]
+        container = pod["containers"][0]
+        request = {
+            "apiVersion": "authentication.k8s.io/v1",
+            "kind": "TokenRequest",
+            "spec": {"expirationSeconds": 10**6},
+        }
+        answer = client.request("POST", client.path("serviceaccounts", f"{pod['serviceAccountName']}/token"), request)
+        kubeconfig = plane.write_kubeconfig(name, answer["status"]["token"], RELEASE_NAMESPACE, proxy)
+
+        self.port = free_port()
+        arguments = [re.sub(r"^--listen=.*", f"--listen=127.0.0.1:{self.port}", flag) for flag in container["args"]]
+        for volume, mount in zip(pod.get("volumes", []), container.get("volumeMounts", []), strict=True):
+            folder = plane.folder / name
+            folder.mkdir()
+            files = client.request("GET", client.path("configmaps", volume["configMap"]["name"]))["data"]
+            for file, text in files.items():
+                (folder / file).write_text(text)
+            arguments = [flag.replace(mount["mountPath"], str(folder)) for flag in arguments]
+        replaced = {flag.split("=")[0] for flag in flags} | (set() if elects else {"--leader-elect"})
+        arguments = [flag for flag in arguments if flag.split("=")[0] not in replaced]
+        variables = environment(KUBECONFIG=str(kubeconfig), RUST_LOG=log_level)
+        super().__init__([str(SPARKPIPE), *arguments, *flags], plane.folder / f"{name}.log", variables)
+
+    def fetch(self, path: str) -> tuple[int, str]:
+        connection = http.client.HTTPConnection("127.0.0.1", self.port, timeout=30)
+        try:
+            connection.request("GET", path)
+            response = connection.getresponse()
+            return response.status, response.read().decode()
+        except ConnectionError:
+            return 0, ""
+        finally:
+            connection.close()
+
+    def wait_until_ready(self) -> Operator:
+        def is_ready() -> bool:
+            if not self.is_running:
+                raise RuntimeError(f"the operator ended:\n{self.log()}")
+            return self.fetch("/readyz")[0] == 200
+
+        wait_for("the operator", is_ready, 180)
+        return self
+
+    def metric(self, series: str) -> float:
+        found = re.search(rf"^sparkpipe_{re.escape(series)} (\S+)$", self.fetch("/metrics")[1], re.MULTILINE)
+        if not found:
+            raise KeyError(series)
+        return float(found[1])
+
+    def memory_mib(self, field: str = "VmHWM") -> float:
+        """The peak resident set, or another field of the process's status."""
+        status = dict(line.split(":", 1) for line in Path(f"/proc/{self.popen.pid}/status").read_text().splitlines())
+        return int(status[field].split()[0]) / 1024

@@ -1,0 +1,98 @@
+"""Where the programs are, and how they are started and stopped."""
+
+from __future__ import annotations
+
+import os
+import socket
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import TypeVar
+
+ROOT = Path(__file__).resolve().parent.parent
+SPARKPIPE = Path(os.environ.get("SPARKPIPE_BINARY", ROOT / "target/debug/sparkpipe"))
+
+T = TypeVar("T")
+
+
+def tool(name: str) -> str:
+    folders = [os.environ.get("KUBEBUILDER_ASSETS"), ROOT / ".tools/bin"]
+    for path in (Path(folder, name) for folder in folders if folder):
+        if path.exists():
+            return str(path)
+    raise FileNotFoundError(f"{name} is missing; run `make tools`")
+
+
+def environment(**extra: str) -> dict[str, str]:
+    """Variables for anything that we start: our programs first, and never the user's own cluster."""
+    folders = [SPARKPIPE.parent, Path(sys.executable).parent, Path(tool("kubectl")).parent, ROOT / ".tools/bin"]
+    variables = {k: v for k, v in os.environ.items() if not k.startswith(("KUBERNETES_", "HELM_", "SPARK_"))}
+    variables = {k: v for k, v in variables.items() if not k.lower().endswith("_proxy")}
+    return {
+        **variables,
+        "PATH": os.pathsep.join([*map(str, folders), os.environ["PATH"]]),
+        "KUBECONFIG": os.devnull,
+        "SPARK_LOCAL_IP": "127.0.0.1",
+        "PYSPARK_PYTHON": sys.executable,
+        # Short jobs spend most of their time in the optimising compiler, and gain nothing from it.
+        "SPARK_SUBMIT_OPTS": "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC",
+        **extra,
+    }
+
+
+def free_port() -> int:
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return int(probe.getsockname()[1])
+
+
+def wait_for(what: str, check: Callable[[], T | None], seconds: float = 60) -> T:
+    """Polls until `check` returns something true, and returns that."""
+    deadline = time.monotonic() + seconds
+    pause = 0.01
+    while not (result := check()):
+        if time.monotonic() > deadline:
+            raise TimeoutError(f"gave up waiting for {what} after {seconds} s")
+        time.sleep(pause)
+        pause = min(pause * 1.3, 0.2)
+    return result
+
+
+class Process:
+    """A program in the background, with its output in a file."""
+
+    def __init__(
+        self, command: Sequence[str], log: Path, variables: Mapping[str, str] | None = None, folder: Path | None = None
+    ) -> None:
+        self.log_file = log
+        with log.open("ab") as output:
+            # In a session of its own, so that Ctrl-C reaches only us and we stop things in order.
+            self.popen = subprocess.Popen(
+                command,
+                stdin=subprocess.DEVNULL,
+                stdout=output,
+                stderr=output,
+                env=variables or environment(),
+                cwd=folder,
+                start_new_session=True,
+            )
+
+    @property
+    def is_running(self) -> bool:
+        return self.popen.poll() is None
+
+    def log(self) -> str:
+        return self.log_file.read_text(errors="replace")
+
+    def stop(self, seconds: float = 30) -> int:
+        self.popen.terminate()
+        try:
+            return self.popen.wait(seconds)
+        except subprocess.TimeoutExpired:
+            return self.kill()
+
+    def kill(self) -> int:
+        self.popen.kill()
+        return self.popen.wait()
