@@ -44,19 +44,24 @@ spec:
                 description: 'The environments that run. Unset: the operator''s `--environment`, or the only one defined.'
                 items:
                   type: string
+                nullable: true
                 type: array
               application:
                 description: Fields of a SparkApplication's spec, merged over the operator's defaults. Text is a template.
+                nullable: true
                 type: object
                 x-kubernetes-preserve-unknown-fields: true
               declarative:
                 description: Runs the SQL and Python in `files` on Spark Declarative Pipelines, instead of a plan.
+                nullable: true
                 properties:
                   catalog:
                     description: The catalog of unqualified table names. A template.
+                    nullable: true
                     type: string
                   database:
                     description: The database of unqualified table names. A template.
+                    nullable: true
                     type: string
                   storage:
                     description: Where checkpoints are kept, as a URI with a scheme. A template.
@@ -67,16 +72,20 @@ spec:
               environments:
                 additionalProperties:
                   description: What one stage changes.
+                  nullable: true
                   properties:
                     application:
                       description: SparkApplication fields, merged over the inherited ones. Maps merge; lists replace.
+                      nullable: true
                       type: object
                       x-kubernetes-preserve-unknown-fields: true
                     extends:
                       description: Another environment, whose settings apply first.
+                      nullable: true
                       type: string
                     runPolicy:
                       description: Run settings, merged over the inherited ones.
+                      nullable: true
                       properties:
                         catchUp:
                           description: 'Which missed slots still run: the `Latest` (the default), `All` (at most 100), or `None`.'
@@ -84,33 +93,40 @@ spec:
                           - Latest
                           - All
                           - None
+                          nullable: true
                           type: string
                         historyLimit:
                           description: How many finished runs of the operator's to keep; 10 by default.
                           format: int32
                           maximum: 10000.0
                           minimum: 0.0
+                          nullable: true
                           type: integer
                         onOverlap:
                           description: Whether a due run lets the current one finish (`Wait`, the default for batch) or stops it (`Replace`, the default for streams).
                           enum:
                           - Wait
                           - Replace
+                          nullable: true
                           type: string
                         onSecretChange:
                           description: 'Whether a changed Secret restarts an unfinished run: `Ignore` (the default for batch) or `Restart` (the default for streams).'
                           enum:
                           - Ignore
                           - Restart
+                          nullable: true
                           type: string
                         schedule:
                           description: A cron expression of five fields, or a name such as `@daily`. A template.
+                          nullable: true
                           type: string
                         suspend:
                           description: Starts no more runs and stops a stream. A batch run finishes.
+                          nullable: true
                           type: boolean
                         timeZone:
                           description: The IANA time zone of `schedule`, `run.date` and computed dates; UTC by default.
+                          nullable: true
                           type: string
                         trigger:
                           description: 'What starts a run: a changed revision (`OnChange`, the default), a slot (`Schedule`, the default when `schedule` is set), or only users (`Manual`).'
@@ -118,11 +134,13 @@ spec:
                           - OnChange
                           - Schedule
                           - Manual
+                          nullable: true
                           type: string
                       type: object
                     secrets:
                       additionalProperties:
                         description: One key of an object in the pipeline's namespace.
+                        nullable: true
                         properties:
                           key:
                             description: The key within its data.
@@ -135,14 +153,17 @@ spec:
                         - name
                         type: object
                       description: The Secret key behind each secret parameter.
+                      nullable: true
                       type: object
                     unset:
                       description: Inherited values and secrets to drop.
                       items:
                         type: string
+                      nullable: true
                       type: array
                     values:
                       description: 'Values for this environment. Text is a template; `{expr: ...}` is computed with CEL.'
+                      nullable: true
                       type: object
                       x-kubernetes-preserve-unknown-fields: true
                     valuesFrom:
@@ -158,45 +179,57 @@ spec:
                                 type: string
                               optional:
                                 description: Whether to go on without the ConfigMap, or its `key`, instead of waiting for it.
+                                nullable: true
                                 type: boolean
                             required:
                             - name
                             type: object
                           key:
                             description: 'Reads this one key as a file of values: .json, .yaml, .yml, .properties or .env.'
+                            nullable: true
                             type: string
                           prefix:
                             description: Text put before each imported name.
+                            nullable: true
                             type: string
                         required:
                         - configMapRef
                         type: object
+                      nullable: true
                       type: array
                   type: object
                 description: Stages such as staging and prod, by name. Without any, the pipeline has one, `default`.
+                nullable: true
                 type: object
               files:
                 additionalProperties:
+                  nullable: true
                   type: string
                 description: Text files for the driver, by relative path. Those that end in `.sql` are templates.
+                nullable: true
                 type: object
               main:
                 description: A PySpark script in `files` to run instead of a plan.
+                nullable: true
                 type: string
               parameters:
                 additionalProperties:
                   description: The type and constraints of one parameter.
+                  nullable: true
                   properties:
                     default:
                       description: 'The value when nothing else gives one. Text is a template; `{expr: ...}` is computed with CEL.'
+                      nullable: true
                       x-kubernetes-preserve-unknown-fields: true
                     description:
                       description: What the parameter is for. Editing it starts no run.
+                      nullable: true
                       type: string
                     enum:
                       description: The only values allowed. For a list, it applies to each item.
                       items:
                         x-kubernetes-preserve-unknown-fields: true
+                      nullable: true
                       type: array
                     items:
                       description: The type of a list's items; `string` when unset.
@@ -210,18 +243,23 @@ spec:
                       - list
                       - identifier
                       - expression
+                      nullable: true
                       type: string
                     maximum:
                       description: The greatest number, date or timestamp allowed.
+                      nullable: true
                       x-kubernetes-preserve-unknown-fields: true
                     minimum:
                       description: The least number, date or timestamp allowed.
+                      nullable: true
                       x-kubernetes-preserve-unknown-fields: true
                     pattern:
                       description: A regular expression that the value must contain. Anchor it with ^ and $ to match the whole.
+                      nullable: true
                       type: string
                     secret:
                       description: Whether the value comes only from `secrets`. When unset, the name decides.
+                      nullable: true
                       type: boolean
                     type:
                       description: The type that values convert to; `string` when unset. `identifier` is a column or table name, and `expression` is SQL text.
@@ -235,16 +273,20 @@ spec:
                       - list
                       - identifier
                       - expression
+                      nullable: true
                       type: string
                   type: object
                 description: Types, defaults and constraints, by parameter name. An undeclared parameter is a string.
+                nullable: true
                 type: object
               plan:
                 description: 'What to run: `components`, `sinks`, and the `pipelines` that join them.'
+                nullable: true
                 type: object
                 x-kubernetes-preserve-unknown-fields: true
               planFrom:
                 description: A ConfigMap key that holds the plan. Its refs are other keys of that ConfigMap.
+                nullable: true
                 properties:
                   key:
                     description: The key within its data.
@@ -258,6 +300,7 @@ spec:
                 type: object
               runPolicy:
                 description: When runs start, and how many are kept.
+                nullable: true
                 properties:
                   catchUp:
                     description: 'Which missed slots still run: the `Latest` (the default), `All` (at most 100), or `None`.'
@@ -265,33 +308,40 @@ spec:
                     - Latest
                     - All
                     - None
+                    nullable: true
                     type: string
                   historyLimit:
                     description: How many finished runs of the operator's to keep; 10 by default.
                     format: int32
                     maximum: 10000.0
                     minimum: 0.0
+                    nullable: true
                     type: integer
                   onOverlap:
                     description: Whether a due run lets the current one finish (`Wait`, the default for batch) or stops it (`Replace`, the default for streams).
                     enum:
                     - Wait
                     - Replace
+                    nullable: true
                     type: string
                   onSecretChange:
                     description: 'Whether a changed Secret restarts an unfinished run: `Ignore` (the default for batch) or `Restart` (the default for streams).'
                     enum:
                     - Ignore
                     - Restart
+                    nullable: true
                     type: string
                   schedule:
                     description: A cron expression of five fields, or a name such as `@daily`. A template.
+                    nullable: true
                     type: string
                   suspend:
                     description: Starts no more runs and stops a stream. A batch run finishes.
+                    nullable: true
                     type: boolean
                   timeZone:
                     description: The IANA time zone of `schedule`, `run.date` and computed dates; UTC by default.
+                    nullable: true
                     type: string
                   trigger:
                     description: 'What starts a run: a changed revision (`OnChange`, the default), a slot (`Schedule`, the default when `schedule` is set), or only users (`Manual`).'
@@ -299,11 +349,13 @@ spec:
                     - OnChange
                     - Schedule
                     - Manual
+                    nullable: true
                     type: string
                 type: object
               secrets:
                 additionalProperties:
                   description: One key of an object in the pipeline's namespace.
+                  nullable: true
                   properties:
                     key:
                       description: The key within its data.
@@ -316,9 +368,11 @@ spec:
                   - name
                   type: object
                 description: The Secret key behind each secret parameter, for every environment.
+                nullable: true
                 type: object
               values:
                 description: 'Values for every environment. Text is a template; `{expr: ...}` is computed with CEL.'
+                nullable: true
                 type: object
                 x-kubernetes-preserve-unknown-fields: true
               valuesFrom:
@@ -334,19 +388,23 @@ spec:
                           type: string
                         optional:
                           description: Whether to go on without the ConfigMap, or its `key`, instead of waiting for it.
+                          nullable: true
                           type: boolean
                       required:
                       - name
                       type: object
                     key:
                       description: 'Reads this one key as a file of values: .json, .yaml, .yml, .properties or .env.'
+                      nullable: true
                       type: string
                     prefix:
                       description: Text put before each imported name.
+                      nullable: true
                       type: string
                   required:
                   - configMapRef
                   type: object
+                nullable: true
                 type: array
             type: object
           status:
@@ -539,10 +597,12 @@ spec:
             properties:
               cancel:
                 description: Stops the run. It cannot be unset.
+                nullable: true
                 type: boolean
               environment:
                 description: One of its active environments. It may be left out when only one is active.
                 maxLength: 63
+                nullable: true
                 type: string
               pipeline:
                 description: The SparkPipeline to run, in this namespace.
@@ -552,9 +612,11 @@ spec:
               time:
                 description: 'The run''s `run.time`, in RFC 3339, and its place in the queue. Unset: its creation time.'
                 format: date-time
+                nullable: true
                 type: string
               values:
                 description: Values for this run only. They are data, never templates, and cannot be secrets.
+                nullable: true
                 type: object
                 x-kubernetes-preserve-unknown-fields: true
             required:

@@ -6,6 +6,7 @@ import http.client
 import json
 import ssl
 import threading
+import time
 from collections.abc import Iterator
 from typing import Any
 from urllib.parse import urlencode
@@ -51,8 +52,7 @@ class Client:
         scope = f"/namespaces/{self.namespace}" if self.namespace else ""
         return f"{_PREFIXES.get(plural, '/api/v1')}{scope}/{plural}{name and '/' + name}?{urlencode(query)}"
 
-    def request(self, method: str, path: str, body: object = None) -> Json:
-        kind = "application/merge-patch+json" if method == "PATCH" else "application/json"
+    def request(self, method: str, path: str, body: object = None, kind: str = "application/json") -> Json:
         headers = {"Authorization": f"Bearer {self.token}", "Content-Type": kind}
         connection = getattr(self._local, "connection", None) or self.connect()
         self._local.connection = None
@@ -60,6 +60,10 @@ class Client:
         response = connection.getresponse()
         text = response.read()
         self._local.connection = connection
+        if response.status == 429:
+            # The server says so while it fills its cache for a new CRD.
+            time.sleep(0.2)
+            return self.request(method, path, body, kind)
         if response.status >= 400:
             raise ApiError(response.status, text.decode())
         answer: Json = json.loads(text) if text.startswith(b"{") else {}
@@ -80,7 +84,7 @@ class Client:
         return self.request("POST", self.path(body["kind"].lower() + "s", fieldValidation="Strict"), body)
 
     def patch(self, plural: str, name: str, change: Json) -> Json:
-        return self.request("PATCH", self.path(plural, name), change)
+        return self.request("PATCH", self.path(plural, name), change, "application/merge-patch+json")
 
     def set_status(self, plural: str, name: str, status: Json) -> Json:
         return self.patch(plural, f"{name}/status", {"status": status})

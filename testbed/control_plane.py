@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import os
 import secrets
+import shutil
 import ssl
 import subprocess
 import tempfile
@@ -153,6 +154,8 @@ class ControlPlane:
             return all(any(c["type"] == "Established" and c["status"] == "True" for c in own) for own in conditions)
 
         wait_for("the CRDs", are_established)
+        # kubectl would not know the new short names until its cache expired.
+        shutil.rmtree(self.folder / "cache", ignore_errors=True)
 
     def add_namespace(self, name: str) -> Client:
         """A namespace with the account that Kubeflow's chart would put there."""

@@ -42,6 +42,7 @@ pub static RUN: LazyLock<Value> = LazyLock::new(|| {
 fn finish(mut crd: Value, rules_at: &str, rules: Value) -> Value {
     if let Some(schema) = crd.pointer_mut(SCHEMA) {
         shape::visit(schema, &mut tidy);
+        shape::visit(&mut schema["properties"]["spec"], &mut allow_nulls);
         // Without a status, kstatus would call a new object current before the operator has seen it.
         schema["properties"]["status"]["default"] = json!({"observedGeneration": -1});
         if let Some(target) = schema.pointer_mut(rules_at) {
@@ -51,7 +52,7 @@ fn finish(mut crd: Value, rules_at: &str, rules: Value) -> Value {
     crd
 }
 
-/// Drops `nullable`, so that the server prunes nulls, and `default`, and joins wrapped descriptions.
+/// Drops what schemars derives from Rust's `Option` and `Default`, and joins wrapped descriptions.
 fn tidy(keywords: &mut Object) {
     keywords.remove("nullable");
     keywords.remove("default");
@@ -61,6 +62,15 @@ fn tidy(keywords: &mut Object) {
     if let Some(Value::Array(choices)) = keywords.get_mut("enum") {
         choices.retain(|choice| !choice.is_null());
     }
+}
+
+/// A null means absent. Client-side apply drops it, and server-side apply must not refuse it.
+fn allow_nulls(keywords: &mut Object) {
+    let required = keywords.get("required").and_then(Value::as_array).cloned().unwrap_or_default();
+    let allow = |schema: &mut Value| schema["nullable"] = true.into();
+    keywords.get_mut("additionalProperties").into_iter().for_each(allow);
+    let fields = keywords.get_mut("properties").and_then(Value::as_object_mut).into_iter().flatten();
+    fields.filter(|(name, _)| !required.contains(&name.as_str().into())).for_each(|(_, field)| allow(field));
 }
 
 pub fn spec_schema(crd: &Value) -> &Value {

@@ -104,6 +104,17 @@ Examples:
     /// Print a JSON Schema of pipelines, runs and bare plans, for editors
     #[command(after_help = "Examples:\n  sparkpipe schema > sparkpipe.schema.json")]
     Schema,
+    /// Print the Kustomize name references that let generators feed these pipelines
+    #[command(after_help = "\
+List the output under `configurations` in kustomization.yaml.
+
+Examples:
+  sparkpipe name-references pipeline.yaml > name-references.yaml")]
+    NameReferences {
+        /// Files or folders with pipelines; `-` reads stdin
+        #[arg(value_name = "PATH", required = true)]
+        paths: Vec<PathBuf>,
+    },
     /// Print a completion script for a shell
     #[command(after_help = "Examples:\n  source <(sparkpipe completions bash)")]
     Completions { shell: clap_complete::Shell },

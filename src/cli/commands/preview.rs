@@ -101,9 +101,7 @@ impl<'a> Previewer<'a> {
         if self.workspace.pipeline_count() > 0 {
             return Ok(());
         }
-        self.report.flush()?;
-        Err(Fault::new("the files hold no SparkPipeline and no plan", "pass a file or a folder that has one")
-            .into())
+        self.report.flush().and(Err(no_pipelines().into()))
     }
 
     /// Resolves without reporting.
@@ -218,6 +216,10 @@ impl<'a> Previewer<'a> {
         };
         names.into_iter().map(str::to_owned).collect()
     }
+}
+
+pub fn no_pipelines() -> Fault {
+    Fault::new("the files hold no SparkPipeline and no plan", "pass a file or a folder that has one")
 }
 
 /// For the commands that make sense of only one run.

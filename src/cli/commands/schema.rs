@@ -53,6 +53,9 @@ pub fn build() -> Value {
 fn close(schema: &mut Value) {
     shape::visit(schema, &mut |keywords| {
         keywords.retain(|keyword, _| !keyword.starts_with("x-kubernetes-") && keyword != "format");
+        if let (Some(_), Some(kind)) = (keywords.remove("nullable"), keywords.get_mut("type")) {
+            *kind = json!([kind, "null"]);
+        }
         if keywords.contains_key("properties") {
             keywords.insert("additionalProperties".into(), false.into());
         }

@@ -1,0 +1,103 @@
+# Health checks and actions for sparkpipe's two kinds. Add it to Argo CD with
+#   kubectl -n argocd patch configmap argocd-cm --patch-file argocd-cm.yaml
+# or list it under `patches` in the kustomization that installs Argo CD.
+# The Lua uses no library, so `useOpenLibs` can stay off.
+apiVersion: v1
+kind: ConfigMap
+metadata:
+  name: argocd-cm
+data:
+  resource.customizations.health.sparkpipe.dev_SparkPipeline: |
+    local status = obj.status or {}
+    if status.observedGeneration ~= obj.metadata.generation then
+      return {status = "Progressing", message = "waiting for the operator"}
+    end
+    local conditions = {}
+    for _, condition in ipairs(status.conditions or {}) do
+      conditions[condition.type] = condition
+    end
+    local ready = conditions.Ready or {message = "waiting for the operator"}
+    local health = "Progressing"
+    if conditions.Stalled and conditions.Stalled.status == "True" then
+      health = "Degraded"
+    elseif ready.status == "True" then
+      health = ready.reason == "Suspended" and "Suspended" or "Healthy"
+    end
+    return {status = health, message = ready.message}
+
+  resource.customizations.health.sparkpipe.dev_SparkPipelineRun: |
+    local status = obj.status or {}
+    if status.observedGeneration ~= obj.metadata.generation then
+      return {status = "Progressing", message = "waiting for the operator"}
+    end
+    local by_phase = {Succeeded = "Healthy", Failed = "Degraded", Cancelled = "Degraded"}
+    -- The operator stops a stream in the ordinary course of things.
+    local routine = {Replaced = "Healthy", SecretChanged = "Healthy", Suspended = "Suspended", Inactive = "Suspended"}
+    local health = status.phase == "Cancelled" and routine[status.reason] or by_phase[status.phase]
+    return {status = health or "Progressing", message = status.message}
+
+  resource.customizations.actions.sparkpipe.dev_SparkPipeline: |
+    discovery.lua: |
+      local function suspends(settings)
+        return settings.runPolicy ~= nil and settings.runPolicy.suspend == true
+      end
+      local all, any = suspends(obj.spec), suspends(obj.spec)
+      for _, environment in pairs(obj.spec.environments or {}) do
+        any = any or suspends(environment)
+        all = all and not (environment.runPolicy and environment.runPolicy.suspend == false)
+      end
+      local can_run = false
+      for _, environment in ipairs((obj.status or {}).environments or {}) do
+        can_run = can_run or (environment.reason ~= "Inactive" and not environment.stream)
+      end
+      return {
+        ["run-now"] = {displayName = "Run now", iconClass = "fa fa-fw fa-play", disabled = not can_run},
+        suspend = {displayName = "Suspend", iconClass = "fa fa-fw fa-pause", disabled = all},
+        resume = {displayName = "Resume", iconClass = "fa fa-fw fa-play-circle", disabled = not any},
+      }
+    definitions:
+      - name: run-now
+        action.lua: |
+          local os = require("os")
+          local runs = {}
+          for _, environment in ipairs(obj.status.environments) do
+            if environment.reason ~= "Inactive" and not environment.stream then
+              runs[#runs + 1] = {
+                operation = "create",
+                resource = {
+                  apiVersion = obj.apiVersion,
+                  kind = "SparkPipelineRun",
+                  metadata = {
+                    name = obj.metadata.name .. "-" .. environment.name .. "-" .. os.date("!%Y%m%d%H%M%S"),
+                    namespace = obj.metadata.namespace,
+                    -- Argo CD shows it under the pipeline, and it goes when the pipeline does.
+                    ownerReferences = {
+                      {apiVersion = obj.apiVersion, kind = obj.kind, name = obj.metadata.name, uid = obj.metadata.uid},
+                    },
+                  },
+                  spec = {pipeline = obj.metadata.name, environment = environment.name},
+                },
+              }
+            end
+          end
+          return runs
+      - name: suspend
+        action.lua: |
+          obj.spec.runPolicy = obj.spec.runPolicy or {}
+          obj.spec.runPolicy.suspend = true
+          for _, environment in pairs(obj.spec.environments or {}) do
+            if environment.runPolicy and environment.runPolicy.suspend ~= nil then
+              environment.runPolicy.suspend = true
+            end
+          end
+          return obj
+      - name: resume
+        action.lua: |
+          obj.spec.runPolicy = obj.spec.runPolicy or {}
+          obj.spec.runPolicy.suspend = false
+          for _, environment in pairs(obj.spec.environments or {}) do
+            if environment.runPolicy and environment.runPolicy.suspend ~= nil then
+              environment.runPolicy.suspend = false
+            end
+          end
+          return obj

@@ -1,0 +1,45 @@
+//! `sparkpipe name-references`. Kustomize's field paths have no wildcard, so each environment and each
+//! secret parameter needs a path of its own.
+
+use std::collections::BTreeSet;
+use std::path::PathBuf;
+
+use serde_json::json;
+
+use super::preview::no_pipelines;
+use crate::api;
+use crate::cli::input::Workspace;
+use crate::cli::report::Report;
+use crate::cli::{Error, output};
+
+pub fn run(paths: &[PathBuf]) -> Result<(), Error> {
+    let mut report = Report::default();
+    let workspace = Workspace::read(paths, &mut report);
+    let subjects: Vec<_> = (0..workspace.pipeline_count())
+        .filter_map(|index| workspace.subject(index, "", &mut report))
+        .collect();
+    report.flush()?;
+    if subjects.is_empty() {
+        return Err(no_pipelines().into());
+    }
+    let (mut config_maps, mut secrets) = (BTreeSet::from(["spec/planFrom/name".to_owned()]), BTreeSet::new());
+    for spec in subjects.iter().map(|subject| &subject.pipeline.spec) {
+        let environments = spec.environments.iter().flatten();
+        let layers =
+            environments.map(|(name, defined)| (format!("spec/environments/{name}"), &defined.secrets));
+        for (layer, own_secrets) in layers.chain([("spec".to_owned(), &spec.secrets)]) {
+            config_maps.insert(format!("{layer}/valuesFrom/configMapRef/name"));
+            secrets
+                .extend(own_secrets.iter().flatten().map(|(name, _)| format!("{layer}/secrets/{name}/name")));
+        }
+    }
+    let reference = |kind, paths: BTreeSet<String>| {
+        let field = |path| json!({"group": api::GROUP, "kind": api::PIPELINE_KIND, "path": path});
+        json!({"kind": kind, "version": "v1", "fieldSpecs": paths.into_iter().map(field).collect::<Vec<_>>()})
+    };
+    let references =
+        json!({"nameReference": [reference("ConfigMap", config_maps), reference("Secret", secrets)]});
+    let header =
+        "# Made by `sparkpipe name-references`. Make it again after adding an environment or a secret.";
+    output::print(format!("{header}\n{}", output::to_yaml(&references)?))
+}
