@@ -57,8 +57,9 @@ soak: tools static ## 10,000 random operations under faults; SEED=n repeats the 
 
 fuzz: .tools/bin/cargo-fuzz ## Fuzz each parser for FUZZ_SECONDS (600)
 	for target in $(or $(TARGETS),templates sql value_files); do \
-	  .tools/bin/cargo-fuzz run --sanitizer none $$target -- -max_total_time=$(or $(FUZZ_SECONDS),600) \
-	    -timeout=5 -rss_limit_mb=256 -dict=fuzz/tokens.dict; \
+	  mkdir -p fuzz/corpus/$$target; \
+	  .tools/bin/cargo-fuzz run --sanitizer none --codegen-units 16 $$target fuzz/{corpus,cases}/$$target -- \
+	    -max_total_time=$(or $(FUZZ_SECONDS),600) -timeout=5 -rss_limit_mb=256 -dict=fuzz/tokens.dict; \
 	done
 
 crds: build ## Generate the CRDs from the Rust types

@@ -28,7 +28,7 @@ fn main() -> Result<(), Box<dyn Error>> {
     let mut zip = ZipWriter::new(Cursor::new(Vec::new()));
     for module in &modules {
         zip.start_file(format!("{PACKAGE}/{}", module.strip_prefix(&folder)?.display()), options)?;
-        zip.write_all(&fs::read(module)?)?;
+        zip.write_all(without_prose(&fs::read_to_string(module)?).as_bytes())?;
     }
     let bytes = zip.finish()?.into_inner();
     if bytes.len() > LIMIT {
@@ -36,4 +36,16 @@ fn main() -> Result<(), Box<dyn Error>> {
     }
     fs::write(PathBuf::from(env::var("OUT_DIR")?).join("runner.zip"), bytes)?;
     Ok(())
+}
+
+/// Empties whole-line comments and one-line docstrings. Line numbers in tracebacks stay true.
+fn without_prose(source: &str) -> String {
+    let keep = |line: &str| match line.trim() {
+        text if text.starts_with('#') => "\n".to_owned(),
+        text if text.len() > 6 && text.starts_with("\"\"\"") && text.ends_with("\"\"\"") => {
+            line.replace(text, "''") + "\n"
+        }
+        _ => format!("{line}\n"),
+    };
+    source.lines().map(keep).collect()
 }

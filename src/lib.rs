@@ -9,6 +9,8 @@ mod cli;
 mod controller;
 mod diagnostic;
 mod document;
+#[cfg(any(fuzzing, test))]
+pub mod fuzz;
 mod limits;
 mod parameters;
 mod plan;

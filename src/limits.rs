@@ -4,6 +4,10 @@
 pub const FILE_BYTES: usize = 16 << 20;
 /// Keys and values in one input file, counting what its aliases stand for.
 pub const FILE_NODES: usize = 400_000;
+/// Memory for one decoded pipeline, or one plan with its refs. It holds some 25,000 maps.
+pub const DECODED_BYTES: usize = 16 << 20;
+/// Data of the ConfigMaps that one pipeline names.
+pub const CONFIG_MAP_BYTES: usize = 8 << 20;
 /// Depth of a document, and length of a chain of `extends`, refs or values that use values.
 pub const NESTING: usize = 64;
 /// Size of a run's resolved files. A ConfigMap holds 1 MiB, and the runner needs some of it.

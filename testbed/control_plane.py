@@ -25,10 +25,12 @@ APPLICATION_CRD = Path(os.environ.get("SPARK_APPLICATION_CRD") or ROOT / "testbe
 
 
 class ControlPlane:
-    def __init__(self, folder: Path, cleanup: ExitStack) -> None:
+    def __init__(self, folder: Path, cleanup: ExitStack, stores_json: bool) -> None:
+        self._storage = "application/json" if stores_json else "application/vnd.kubernetes.protobuf"
         self.folder = folder
         self.cleanup = cleanup
-        self.port, self._etcd_url = free_port(), f"http://127.0.0.1:{free_port()}"
+        self.port, self.etcd_port = free_port(), free_port()
+        self._etcd_url = f"http://127.0.0.1:{self.etcd_port}"
         self.certificate = folder / "certs/apiserver.crt"
         token = secrets.token_hex(16)
         (folder / "tokens.csv").write_text(f"{token},admin,admin,system:masters\n")
@@ -77,6 +79,8 @@ class ControlPlane:
             "--service-account-issuer=https://127.0.0.1",
             f"--token-auth-file={self.folder / 'tokens.csv'}",
             "--authorization-mode=RBAC",
+            # The soak's watcher reads pods straight from etcd.
+            f"--storage-media-type={self._storage}",
             "--enable-admission-plugins=OwnerReferencesPermissionEnforcement",
             "--kubelet-preferred-address-types=InternalIP",
         )
@@ -167,16 +171,18 @@ class ControlPlane:
 
 
 @contextmanager
-def bare() -> Iterator[ControlPlane]:
+def bare(stores_json: bool = False) -> Iterator[ControlPlane]:
     """A control plane with nothing installed."""
     with ExitStack() as cleanup:
-        yield ControlPlane(Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="sparkpipe-"))), cleanup)
+        yield ControlPlane(
+            Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="sparkpipe-"))), cleanup, stores_json
+        )
 
 
 @contextmanager
-def installed(*chart_flags: str) -> Iterator[ControlPlane]:
+def installed(*chart_flags: str, stores_json: bool = False) -> Iterator[ControlPlane]:
     """A control plane with the SparkApplication CRD, the chart and garbage collection."""
-    with bare() as plane:
+    with bare(stores_json) as plane:
         plane.install_application_crd()
         plane.install_chart(*chart_flags)
         plane.start_controllers()

@@ -39,4 +39,11 @@ def cause_of(error: BaseException) -> str:
     _, marker, traceback = text.partition("Traceback (most recent call last)")
     # Python that failed in a worker comes back as a traceback, whose last error is the cause.
     raised = _PYTHON_ERROR.findall(traceback.split("\tat ")[0]) if marker else []
-    return str(raised[-1]) if raised else text.strip()
+    if raised:
+        return str(raised[-1])
+    # Spark often wraps the cause, as in "Couldn't connect to the database".
+    java_trace = getattr(error, "_stackTrace", None) or getattr(error, "stackTrace", None) or ""
+    root = _JAVA_CLASS.sub("", java_trace.partition("\nCaused by: ")[2].split("\nCaused by: ")[-1].split("\n\t")[0])
+    first_line, newline, rest = text.strip().partition("\n")
+    is_news = root.partition(": ")[2] not in text
+    return f"{first_line} Caused by {root}{newline}{rest}" if is_news else text.strip()

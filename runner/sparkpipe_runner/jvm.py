@@ -36,6 +36,8 @@ def print_to_stderr(text: str) -> None:
 def filter_log(secrets: Sequence[str], keeps_frames: bool) -> None:
     """Masks `secrets` in the JVM's console log. Appenders with another layout are left as they are."""
     jvm = _gateway().jvm
+    # Spark loads its default log profile at its first message, which would undo the filter.
+    getattr(getattr(jvm.org.apache.spark.util, "Utils$"), "MODULE$").initializeLogIfNecessary(False)
     log4j = jvm.org.apache.logging.log4j
     context = log4j.LogManager.getContext(False)
     configuration = context.getConfiguration()

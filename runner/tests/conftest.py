@@ -83,5 +83,10 @@ def build(spark):
 
 
 @pytest.fixture
+def binary():
+    return BINARY
+
+
+@pytest.fixture
 def resolved():
     return resolve

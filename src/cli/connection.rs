@@ -105,7 +105,7 @@ impl Session {
         pipeline: &render::Pipeline,
         environments: &[&str],
     ) -> Result<(), Error> {
-        let sources = environments::sources(&pipeline.spec, environments).unwrap_or_default();
+        let sources = environments::sources(&pipeline.spec, environments);
         for name in sources.config_maps {
             if !known.contains_key(name) {
                 let found = self.cluster.get(Kind::ConfigMap, &pipeline.namespace, name).await?;

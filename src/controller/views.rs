@@ -11,7 +11,7 @@ use serde_json::value::RawValue;
 use super::cache::Key;
 use crate::api::{self, Phase, PipelineStatus, Reason, RunSpec, RunStatus, crd, names};
 use crate::diagnostic::{Diagnostics, Fault, Place, shorten};
-use crate::document;
+use crate::document::{self, weight};
 use crate::limits;
 
 /// An object as the API server sends it. Every annotation but ours is skipped unread, since the one that
@@ -121,6 +121,8 @@ fn parse<T: for<'a> Deserialize<'a> + Default>(raw: Option<&RawValue>) -> Option
 }
 
 fn parse_spec(raw: Option<&RawValue>) -> Result<Value, Diagnostics> {
+    weight::check(raw.map_or(0, |raw| weight::of_json(raw.get())))
+        .map_err(|fault| fault.at(&Place::spec()))?;
     let mut spec =
         parse::<Value>(raw).filter(|spec| document::depth(spec) < limits::NESTING).ok_or_else(|| {
             let cause = format!("the spec passes the limit of {} levels of nesting", limits::NESTING);

@@ -19,8 +19,10 @@ pub fn decode(bytes: &[u8]) -> Result<String, Fault> {
 }
 
 /// Drops a byte-order mark and turns every kind of line end into LF.
-pub fn tidy(text: &str) -> String {
-    text.trim_start_matches('\u{feff}').replace("\r\n", "\n").replace('\r', "\n")
+fn tidy(text: &str) -> String {
+    let text = text.trim_start_matches('\u{feff}').replace("\r\n", "\n").replace('\r', "\n");
+    // Files that were joined into one bring their own marks.
+    text.replace("---\n\u{feff}", "---\n")
 }
 
 const SAVE_AS_UTF8: &str = "save it as UTF-8";

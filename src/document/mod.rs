@@ -4,6 +4,7 @@ pub mod encoding;
 pub mod scalar;
 pub mod shape;
 pub mod tree;
+pub mod weight;
 pub mod yaml;
 
 use serde_json::{Map, Value};

@@ -6,7 +6,7 @@ use std::rc::Rc;
 
 use serde_json::Value;
 
-use super::scalar;
+use super::{scalar, weight};
 use crate::diagnostic::{Diagnostic, Fault, Focus, Place, Step, quoted};
 
 /// A value and its bytes in the file. An alias shares the node of its anchor.
@@ -139,6 +139,18 @@ impl Node {
         (key, node, true)
     }
 
+    /// Roughly the memory that `to_value` takes.
+    pub fn weight(&self) -> usize {
+        match &self.content {
+            Content::Plain(text) | Content::Text(text) => weight::VALUE + text.len(),
+            Content::List(items) => weight::VALUE + items.iter().map(|item| item.weight()).sum::<usize>(),
+            Content::Map(entries) => {
+                weight::MAP
+                    + entries.iter().map(|entry| entry.key.weight() + entry.value.weight()).sum::<usize>()
+            }
+        }
+    }
+
     /// The value as the cluster would store it. What that changes is passed to `misread`.
     pub fn to_value(&self, place: &Place, misread: &mut impl FnMut(Misreading)) -> Value {
         match &self.content {
@@ -148,7 +160,7 @@ impl Node {
                 if let Some((kind, read)) = misreading(text, value.as_ref()) {
                     misread(Misreading { place: place.clone(), kind, written: text.to_string(), read });
                 }
-                value.unwrap_or_default()
+                value.unwrap_or_else(|| text.as_ref().into())
             }
             Content::List(items) => items
                 .iter()

@@ -6,6 +6,7 @@ use std::rc::Rc;
 
 use granit_parser::{Event, Marker, Parser, ScalarStyle, ScanError};
 use serde::Serialize;
+use serde::de::IgnoredAny;
 
 use super::tree::{Content, Entry, Node};
 use crate::diagnostic::{Fault, Focus, quoted};
@@ -13,20 +14,44 @@ use crate::limits;
 
 /// The documents of a file, without the empty ones.
 pub fn read(text: &str) -> Result<Vec<Rc<Node>>, Fault> {
+    let mut builder = Builder::default();
+    let mut start = 0;
+    for end in json_ends(text).into_iter().chain([text.len()]) {
+        read_part(text, start..end, &mut builder)?;
+        start = end;
+    }
+    Ok(builder.documents)
+}
+
+/// Where each object ends, in a file of JSON objects that follow each other as kubectl prints them.
+fn json_ends(text: &str) -> Vec<usize> {
+    let mut values = serde_json::Deserializer::from_str(text).into_iter::<IgnoredAny>();
+    let mut ends = Vec::new();
+    while text[values.byte_offset()..].trim_start().starts_with('{') && matches!(values.next(), Some(Ok(_))) {
+        ends.push(values.byte_offset());
+    }
+    // What follows the last one is read with it, since it may be YAML that only starts like JSON.
+    ends.pop();
+    ends
+}
+
+fn read_part(text: &str, part: Range<usize>, builder: &mut Builder) -> Result<(), Fault> {
+    let offset = |marker: &Marker| {
+        text.floor_char_boundary(part.start + marker.byte_offset().unwrap_or(marker.index()))
+    };
     let mut options = granit_parser::Options::default();
     // kubectl lets the lines of a flow collection start at any column.
     options.strict_indentation = false;
     options.set_emit_comments(false);
-    let mut builder = Builder::default();
-    for event in Parser::new_from_str_with_options(text, options) {
-        let (event, span) = event.map_err(|error| syntax_fault(text, &error))?;
-        let span = offset(text, &span.start)..offset(text, &span.end);
+    for event in Parser::new_from_str_with_options(&text[part.clone()], options) {
+        let (event, span) = event.map_err(|error| syntax_fault(text, offset(error.marker()), &error))?;
+        let span = offset(&span.start)..offset(&span.end).max(offset(&span.start));
         builder.take(event, span.clone()).map_err(|fault| match fault.focus {
             Focus::Value => fault.focus(Focus::Bytes(span.start, span.end)),
             _ => fault,
         })?;
     }
-    Ok(builder.documents)
+    Ok(())
 }
 
 /// The one document of a file, if it has any.
@@ -43,16 +68,11 @@ pub fn write(value: &impl Serialize) -> Result<String, impl std::error::Error + 
     serde_saphyr::to_string(value)
 }
 
-fn offset(text: &str, marker: &Marker) -> usize {
-    text.floor_char_boundary(marker.byte_offset().unwrap_or(marker.index()))
-}
-
 fn at(node: &Node, fault: Fault) -> Fault {
     fault.focus(Focus::Bytes(node.span.start, node.span.end))
 }
 
-fn syntax_fault(text: &str, error: &ScanError) -> Fault {
-    let start = offset(text, error.marker());
+fn syntax_fault(text: &str, start: usize, error: &ScanError) -> Fault {
     let line = &text[text[..start].rfind('\n').map_or(0, |end| end + 1)..];
     let indentation = &line[..line.len() - line.trim_start_matches([' ', '\t']).len()];
     let info = error.info();

@@ -141,7 +141,7 @@ impl<'a> Bindings<'a> {
 
     pub fn known_names(&self) -> impl Iterator<Item = &str> + Clone {
         let own = self.declarations.keys().chain(self.secrets.keys()).chain(self.offered.keys());
-        name::BUILT_IN.into_iter().chain(own.chain(self.overrides.values.keys()).map(String::as_str))
+        name::BUILT_IN.into_iter().chain(own.map(String::as_str))
     }
 
     fn offer(&mut self, name: &str, value: Value, place: Place) {
@@ -175,6 +175,9 @@ impl<'a> Bindings<'a> {
         place: &Place,
         config_maps: &ConfigMaps,
     ) -> Result<(), Diagnostic> {
+        if self.imported_bytes > limits::IMPORTED_BYTES {
+            return Ok(());
+        }
         let reference = &source.config_map_ref;
         let name_place = place.key("configMapRef").key("name");
         let absent = |diagnostic| if reference.optional == Some(true) { Ok(()) } else { Err(diagnostic) };

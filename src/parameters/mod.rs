@@ -15,7 +15,7 @@ pub mod value_file;
 
 pub use bindings::{Binding, Bindings, Overrides, SecretSource};
 pub use computed::Clock;
-pub use config_map::{ConfigMap, ConfigMaps};
+pub use config_map::{ConfigMap, ConfigMaps, check_size};
 pub use expand::Setting;
 pub use scope::{Lookup, Scope, UsedDefault, too_large};
 pub use value::{Parameter, parse_date, parse_timestamp};

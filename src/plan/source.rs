@@ -7,7 +7,7 @@ use serde_json::Value;
 
 use crate::diagnostic::{Diagnostics, Fault, Place, did_you_mean, quoted};
 use crate::document::tree::Wants;
-use crate::document::yaml;
+use crate::document::{weight, yaml};
 use crate::parameters::ConfigMap;
 
 /// The files beside a plan. A plan inside a pipeline has none.
@@ -17,6 +17,7 @@ pub struct Library<'a> {
     /// The plan's file name, without its extension.
     stem: &'a str,
     data: Option<&'a ConfigMap>,
+    weight: usize,
     /// What was read, by key.
     pub loaded: BTreeMap<String, Rc<Value>>,
 }
@@ -24,7 +25,7 @@ pub struct Library<'a> {
 impl<'a> Library<'a> {
     pub fn new(config_map: &'a str, plan_key: &'a str, data: &'a ConfigMap) -> Self {
         let stem = plan_key.rsplit_once('.').map_or(plan_key, |(stem, _)| stem);
-        Library { config_map, stem, data: Some(data), loaded: BTreeMap::new() }
+        Library { config_map, stem, data: Some(data), loaded: BTreeMap::new(), weight: 0 }
     }
 
     /// The key that a ref stands for, given what it adds to the plan's name.
@@ -53,7 +54,7 @@ impl<'a> Library<'a> {
         if let Some(known) = self.loaded.get(key) {
             return (!known.is_null()).then(|| (known.clone(), root));
         }
-        let data = self.data?;
+        let data = self.data.filter(|_| weight::check(self.weight).is_ok())?;
         let Some(text) = data.file(key) else {
             let remedy = did_you_mean(key, data.keys().map(String::as_str));
             let remedy = remedy.unwrap_or("add it to the plan's ConfigMap or folder".to_owned());
@@ -62,7 +63,10 @@ impl<'a> Library<'a> {
             return None;
         };
         let tree = text.and_then(|text| yaml::read_one(&text)).and_then(|tree| {
-            tree.ok_or_else(|| Fault::new("the file is empty", "write the plan, component or sink in it"))
+            let tree = tree
+                .ok_or_else(|| Fault::new("the file is empty", "write the plan, component or sink in it"))?;
+            self.weight += tree.weight();
+            weight::check(self.weight).map(|()| tree)
         });
         let value = diagnostics.check(tree, &root).map(|tree| {
             tree.to_value(&root, &mut |misread| {

@@ -46,13 +46,20 @@ pub fn active<'a>(spec: &'a PipelineSpec, preferred: Option<&str>) -> Result<Vec
     Err(NoChoice::Undecided(Fault::new(cause, remedy).on_key().at(&environments)))
 }
 
-/// Refuses a pipeline that would cost too much to resolve in every environment.
+/// Refuses a pipeline that would cost too much to fetch for, and to resolve, in every environment.
 pub fn check_count(spec: &PipelineSpec) -> Result<(), Diagnostic> {
-    if spec.environments.as_ref().map_or(0, BTreeMap::len) <= limits::ENVIRONMENTS {
+    let environments = spec.environment_names();
+    let source_count = |sources: Sources| sources.config_maps.len() + sources.secrets.len();
+    let limit = if environments.len() > limits::ENVIRONMENTS {
+        format!("{} environments", limits::ENVIRONMENTS)
+    } else if source_count(sources(spec, &environments)) > limits::SOURCES {
+        format!("{} ConfigMaps and Secrets", limits::SOURCES)
+    } else {
         return Ok(());
-    }
-    let cause = format!("the pipeline passes the limit of {} environments", limits::ENVIRONMENTS);
-    Err(Fault::new(cause, "split it").on_key().at(&Place::spec().key("environments")))
+    };
+    Err(Fault::new(format!("the pipeline passes the limit of {limit}"), "split it")
+        .on_key()
+        .at(&Place::spec()))
 }
 
 /// Checks the names that become labels.
@@ -81,7 +88,7 @@ pub struct Sources<'a> {
     pub secrets: BTreeSet<&'a str>,
 }
 
-pub fn sources<'a>(spec: &'a PipelineSpec, environments: &[&str]) -> Result<Sources<'a>, Diagnostic> {
+pub fn sources<'a>(spec: &'a PipelineSpec, environments: &[&str]) -> Sources<'a> {
     let mut sources = Sources::default();
     sources.config_maps.extend(spec.plan_from.iter().map(|plan| plan.name.as_str()));
     for layer in environments.iter().flat_map(|environment| layers::of(spec, environment).0) {
@@ -93,11 +100,7 @@ pub fn sources<'a>(spec: &'a PipelineSpec, environments: &[&str]) -> Result<Sour
     // An invalid name is reported by resolution, and must never reach a URL.
     sources.config_maps.retain(|name| names::is_object_name(name));
     sources.secrets.retain(|name| names::is_object_name(name));
-    if sources.config_maps.len() + sources.secrets.len() > limits::SOURCES {
-        let cause = format!("the pipeline passes the limit of {} ConfigMaps and Secrets", limits::SOURCES);
-        return Err(Fault::new(cause, "combine some of them").on_key().at(&Place::spec()));
-    }
-    Ok(sources)
+    sources
 }
 
 /// Checks that each Secret and key exists. `keys_of` gives the keys of a Secret that does.

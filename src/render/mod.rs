@@ -24,7 +24,7 @@ use crate::diagnostic::{Diagnostics, Place};
 use crate::document::Object;
 use crate::limits;
 use crate::parameters::{
-    Bindings, Clock, ConfigMaps, Overrides, Scope, SecretSource, UsedDefault, layers, too_large,
+    self, Bindings, Clock, ConfigMaps, Overrides, Scope, SecretSource, UsedDefault, layers, too_large,
 };
 pub use application::type_at;
 pub use objects::Objects;
@@ -69,6 +69,7 @@ pub fn render(request: Request) -> Result<Rendered, Diagnostics> {
     let Request { pipeline, environment, config_maps, overrides, .. } = request;
     let spec = &pipeline.spec;
     environments::check(pipeline, environment)?;
+    parameters::check_size(config_maps).map_err(|fault| fault.at(&Place::spec()))?;
     let (layers, broken_chain) = layers::of(spec, environment);
     if let Some(fault) = broken_chain {
         return Err(fault.into());

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::rc::Rc;
 
 use super::program::Program;
-use crate::diagnostic::{Fault, Origin, Place, did_you_mean, quoted};
+use crate::diagnostic::{Fault, Origin, Place, did_you_mean, nearest, quoted};
 use crate::limits;
 use crate::parameters::{Binding, Lookup, Parameter, Scope, SecretSource, name, secret};
 
@@ -35,10 +35,10 @@ pub fn settle(program: &Program, named: BTreeSet<String>, scope: &mut Scope) -> 
     let usable = scope.with_dependencies(
         used.iter().chain(&scope.named).chain(scope.bindings.declarations.keys()).cloned(),
     );
-    // While a template is at fault, what it would have used is not known.
-    let knows_all_uses = !scope.diagnostics.has_errors() || !scope.named.is_empty();
-    names.extend(accepted_run_values(program, &usable, knows_all_uses, scope));
-    if knows_all_uses {
+    // After a fault, a value may only seem unused because the template that uses it was not reached.
+    let was_faultless = !scope.diagnostics.has_errors();
+    names.extend(accepted_run_values(program, &usable, was_faultless, scope));
+    if was_faultless {
         warn_of_unused(&usable, scope);
     }
 
@@ -133,7 +133,7 @@ fn accepted_run_values(
         }
         if usable.contains(name) || program.can_read_parameters() || scope.bindings.is_secret(name) {
             accepted.push(name.clone());
-        } else if is_sure {
+        } else if is_sure || nearest(name, usable.iter().map(String::as_str)).is_some() {
             scope.report(unused(name, usable), &place);
         }
     }

@@ -113,10 +113,12 @@ def test_databricks_sql_is_fitted_without_moving_anything():
 
 
 REFS = {
-    "p.yaml": "components: {a: {type: ref}, b: {type: ref, ref: shared}}\nsinks: {out: {type: ref}}\npipelines: {m: {component: b, sink: out}}",
+    "p.yaml": "components: {a: {type: ref}, b: {type: ref, ref: shared}}\n"
+    "sinks: {out: {type: ref}}\npipelines: {m: {component: b, sink: out}}",
     "p_components_a.yaml": "{type: stream, format: rate}",
     "p_shared.yaml": "sql: select ${n:LIMIT} from a",
-    "p_sinks_out.yaml": "{type: foreach, batchComponentName: x, plan: {sinks: {in: {type: ref}}, pipelines: [{component: x, sink: in}]}}",
+    "p_sinks_out.yaml": "{type: foreach, batchComponentName: x, "
+    "plan: {sinks: {in: {type: ref}}, pipelines: [{component: x, sink: in}]}}",
     "p_sinks_out_plan_sinks_in.yaml": "type: show",
 }
 

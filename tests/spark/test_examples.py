@@ -7,6 +7,7 @@ import pandas
 import pytest
 
 from support.cli import sparkpipe, succeed, table_rows
+from support.snapshots import assert_snapshot
 from testbed.demo import seed_database
 from testbed.programs import ROOT
 
@@ -35,7 +36,7 @@ def test_a_bare_spark_engine_plan(example):
     arguments = ["run", "plan.yaml", "-P", "MIN_CELSIUS=20", "--parameters-from-env"]
     output = succeed(*arguments, cwd=example("spark-engine"), variables={"SOUTH_CELSIUS": "40"})
     assert table_rows(output) == [["sensor", "fahrenheit", "feel"], ["n2", "71.6", "mild"], ["s1", "104.0", "hot"]]
-    assert output.endswith("warm sensors: 2\n")
+    assert_snapshot("run", output)
 
 
 def test_data_factory_parameters(example):

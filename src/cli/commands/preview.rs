@@ -200,7 +200,10 @@ impl<'a> Previewer<'a> {
 
     fn environments(&mut self, subject: &Subject, chosen: Option<&str>, falls_back: bool) -> Vec<String> {
         let spec = &subject.pipeline.spec;
-        let names = match chosen.map_or_else(|| environments::active(spec, None), |name| Ok(vec![name])) {
+        let names = match chosen.map_or_else(
+            || environments::active(spec, None),
+            |name| environments::check_count(spec).map(|()| vec![name]).map_err(NoChoice::Invalid),
+        ) {
             Ok(names) if names.is_empty() && falls_back => spec.environment_names(),
             Err(NoChoice::Undecided(_)) if falls_back => spec.environment_names(),
             Err(NoChoice::Undecided(mut diagnostic)) => {

@@ -8,7 +8,7 @@ use super::Document;
 use crate::api::{self, ParameterType, PipelineSpec, application, crd};
 use crate::diagnostic::{Diagnostics, Fault, Focus, Origin, Place};
 use crate::document::tree::{Misreading, MisreadingKind, Wants};
-use crate::document::{Object, shape};
+use crate::document::{Object, shape, weight};
 use crate::plan;
 use crate::render::{self, Pipeline};
 
@@ -34,6 +34,7 @@ static ENVELOPE: LazyLock<Value> = LazyLock::new(|| {
 /// The document's `spec`, and the scalars in it that the cluster would not hand back as written.
 fn open(document: &Document, diagnostics: &mut Diagnostics) -> Option<(Value, Vec<Misreading>)> {
     let root = Place::root(Origin::Pipeline);
+    diagnostics.check(weight::check(document.node.weight()), &root.key("spec"))?;
     let mut misreadings = Vec::new();
     let mut value = document.node.to_value(&root, &mut |misreading| misreadings.push(misreading));
     shape::check(&value, &ENVELOPE, &root, diagnostics);

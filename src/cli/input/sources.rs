@@ -22,7 +22,7 @@ impl Workspace {
         if environments::check_count(spec).is_err() {
             return;
         }
-        for name in environments::sources(spec, &spec.environment_names()).unwrap_or_default().config_maps {
+        for name in environments::sources(spec, &spec.environment_names()).config_maps {
             if let Some(document) = choose(self.config_maps.get(name), subject, report) {
                 subject.config_maps.insert(name.to_owned(), config_map(document, report));
                 subject.origins.config_maps.insert(name.to_owned(), document.clone());

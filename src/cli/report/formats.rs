@@ -10,8 +10,6 @@ use super::{Finding, Report, Spot, redact};
 use crate::cli::{Error, output};
 use crate::diagnostic::Focus;
 
-/// A longer line is a whole file of JSON, and showing it helps nobody.
-const LONGEST_LINE: usize = 4000;
 /// More than this many would only scroll the first ones away.
 const MOST_SHOWN: usize = 200;
 
@@ -80,7 +78,7 @@ impl Report {
             shown.help =
                 "a secret belongs in a Secret, listed under `secrets`; quote any other text".to_owned();
         }
-        if line.len() <= LONGEST_LINE {
+        if line.len() <= redact::LONGEST_LINE {
             let mask = |(offset, c): (usize, char)| match hidden
                 .iter()
                 .any(|range| range.contains(&(line.start + offset)))

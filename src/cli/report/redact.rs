@@ -9,6 +9,9 @@ use crate::document::tree::{Content, Node};
 use crate::parameters::secret::{is_boolean_or_empty, looks_secret, passwords_in_urls};
 use crate::template::{self, Piece};
 
+/// A longer line is a whole file of JSON, and showing it helps nobody.
+pub const LONGEST_LINE: usize = 4000;
+
 /// The bytes to hide on the line of `spot`. `known` is what resolution has found in its file.
 pub fn hidden(spot: &Spot, known: &[Range<usize>]) -> Vec<Range<usize>> {
     let (text, line) = (spot.file.text.as_str(), spot.line_span());
@@ -23,6 +26,12 @@ pub fn hidden(spot: &Spot, known: &[Range<usize>]) -> Vec<Range<usize>> {
         None if mentions_secrets(text) => search.found.extend(values_of(text, &line)),
         None => {}
     }
+    // Of a line that is too long to show, only what a message could repeat matters.
+    let line = if line.len() > LONGEST_LINE {
+        spot.span.start..text.floor_char_boundary(spot.span.end.min(spot.span.start + LONGEST_LINE))
+    } else {
+        line
+    };
     let in_line =
         passwords_in_urls(&text[line.clone()]).into_iter().chain(search.assignments(&text[line.clone()]));
     let in_line: Vec<_> = in_line.map(|range| line.start + range.start..line.start + range.end).collect();

@@ -12,7 +12,7 @@ use crate::controller::cache::Key;
 use crate::controller::cluster::{ApiError, Kind};
 use crate::controller::views::{Metadata, PipelineView};
 use crate::diagnostic::{Diagnostics, Severity};
-use crate::parameters::{ConfigMaps, Overrides, SecretSource};
+use crate::parameters::{self, ConfigMaps, Overrides, SecretSource};
 use crate::render::environments::{self, NoChoice};
 use crate::render::policy::Housekeeping;
 use crate::render::{self, Pipeline, Policy, Rendered, Request};
@@ -83,16 +83,14 @@ impl Inputs {
             Err(diagnostics) => return Ok(Inputs { problem: Some(diagnostics.into()), ..inputs }),
         };
         let pipeline = Pipeline { name: key.name.to_string(), namespace: key.namespace.to_string(), spec };
-        let chosen = environments::active(&pipeline.spec, operator.settings.environment.as_deref()).and_then(
-            |active| Ok((environments::sources(&pipeline.spec, &active).map_err(NoChoice::Invalid)?, active)),
-        );
         let mut active = Vec::new();
-        match chosen {
+        match environments::active(&pipeline.spec, operator.settings.environment.as_deref()) {
             Err(NoChoice::Undecided(why)) => {
                 inputs.problem = Some(Note::new(Reason::NoEnvironmentChosen, why.to_string()))
             }
             Err(NoChoice::Invalid(why)) => inputs.problem = Some(Diagnostics::from(why).into()),
-            Ok((sources, names)) => {
+            Ok(names) => {
+                let sources = environments::sources(&pipeline.spec, &names);
                 active.extend(names.into_iter().map(str::to_owned));
                 match inputs.fetch_sources(operator, key, sources).await {
                     Err(refusal @ ApiError::Forbidden(_)) => inputs.refusal = Some(refusal),
@@ -124,6 +122,10 @@ impl Inputs {
         let secrets = sources.secrets.iter().map(|name| (Kind::Secret, (*name).into()));
         operator.cache.borrow_mut().readers.set(key, config_maps.chain(secrets).collect());
         for name in sources.config_maps {
+            // Resolution reports it.
+            if parameters::check_size(&self.config_maps).is_err() {
+                break;
+            }
             let found = operator.cluster.get(Kind::ConfigMap, &key.namespace, name).await?;
             self.config_maps.extend(found.map(|config_map| (name.to_owned(), config_map)));
         }

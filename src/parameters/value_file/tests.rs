@@ -3,8 +3,11 @@ use serde_json::{Value, json};
 use super::*;
 
 fn values(key: &str, text: &str) -> Result<Value, String> {
-    let entries =
-        read(&crate::document::encoding::tidy(text), Format::of(key).unwrap(), &Place::file("config", key));
+    let entries = read(
+        &crate::document::encoding::decode(text.as_bytes()).unwrap(),
+        Format::of(key).unwrap(),
+        &Place::file("config", key),
+    );
     entries
         .map(|all| all.into_iter().map(|(name, value, _)| (name, value)).collect())
         .map_err(|e| e.fault.cause)

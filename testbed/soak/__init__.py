@@ -1,0 +1,1 @@
+"""Random operations under random faults, with an independent watcher of the invariants."""

@@ -1,0 +1,134 @@
+"""Checks the invariants on every change. It shares no code with the operator.
+
+It reads etcd itself, which gives one order across all kinds and no gap when the API server restarts.
+"""
+
+from __future__ import annotations
+
+import base64
+import collections
+import http.client
+import json
+import threading
+
+from ..client import Json
+
+_FINISHED = ("Succeeded", "Failed", "Cancelled")
+_KINDS = ("sparkpipelines", "sparkpipelineruns", "sparkapplications", "pods", "configmaps")
+
+
+def state_of(application: Json) -> str:
+    return str(application.get("status", {}).get("applicationState", {}).get("state", ""))
+
+
+def _lane(resource: Json) -> tuple[str, str]:
+    labels = resource["metadata"].get("labels", {})
+    return labels.get("sparkpipe.dev/pipeline"), labels.get("sparkpipe.dev/environment")
+
+
+def _owner(resource: Json) -> str:
+    return str(resource["metadata"].get("ownerReferences", [{}])[0].get("uid", ""))
+
+
+class Watcher:
+    def __init__(self, etcd_port: int, namespace: str) -> None:
+        self.violations: list[str] = []
+        self.live: dict[str, dict[str, Json]] = {kind: {} for kind in _KINDS}
+        # By the UID of their run, as they were last seen.
+        self.applications: dict[str, Json] = {}
+        self.parameters: dict[str, Json] = {}
+        # The run that the operator started for each pipeline UID and sequence number.
+        self.started: dict[str, dict[int, str]] = collections.defaultdict(dict)
+        self._runs: dict[str, Json] = {}
+        self._strays: set[str] = set()
+        self.lock = threading.Lock()
+        self._namespace = namespace
+        connection = http.client.HTTPConnection("127.0.0.1", etcd_port)
+        span = {"key": base64.b64encode(b"/registry/").decode(), "range_end": base64.b64encode(b"/registry0").decode()}
+        connection.request("POST", "/v3/watch", json.dumps({"create_request": span}))
+        self.thread = threading.Thread(target=self._follow, args=(connection.getresponse(),), daemon=True)
+        self.thread.start()
+
+    def _follow(self, response: http.client.HTTPResponse) -> None:
+        for line in response:
+            for event in json.loads(line)["result"].get("events", []):
+                *_, kind, namespace, name = base64.b64decode(event["kv"]["key"]).decode().split("/")
+                if kind in _KINDS and namespace == self._namespace:
+                    is_deleted = event.get("type") == "DELETE"
+                    with self.lock:
+                        self._take(
+                            kind, name, None if is_deleted else json.loads(base64.b64decode(event["kv"]["value"]))
+                        )
+
+    def _take(self, kind: str, name: str, new: Json | None) -> None:
+        old = self.live[kind].pop(name, None)
+        if new is None:
+            return
+        if kind == "sparkapplications":
+            self._application(old, new)
+        elif kind == "sparkpipelineruns":
+            self._run(old, new)
+        elif kind == "sparkpipelines" and old:
+            self._pipeline(old, new)
+        elif kind == "configmaps" and "parameters.json" in new["data"]:
+            self.parameters[_owner(new)] = json.loads(new["data"]["parameters.json"])
+        elif kind == "pods" and not old:
+            # The actor can lose a race and give a driver to an application that is already going.
+            owner = self.live["sparkapplications"].get(name.removesuffix("-driver"))
+            if owner is None or "deletionTimestamp" in owner["metadata"]:
+                self._strays.add(new["metadata"]["uid"])
+        self.live[kind][name] = new
+
+    def _expect(self, holds: object, resource: Json, violation: str) -> None:
+        if not holds:
+            self.violations.append(f"{resource['kind']} {resource['metadata']['name']}: {violation}")
+
+    def _application(self, old: Json | None, new: Json) -> None:
+        run = _owner(new)
+        if old:
+            self._expect(old["spec"] == new["spec"], new, "its spec was edited")
+        else:
+            self._expect(run not in self.applications, new, "its run was doubled")
+            self._expect(run in self.parameters, new, "its run was not committed")
+            self._check_alone(new)
+            self._check_justified(self._runs[run], new)
+        self.applications[run] = new
+
+    def _check_alone(self, new: Json) -> None:
+        others = [a for a in self.live["sparkapplications"].values() if state_of(a) not in ("COMPLETED", "FAILED")]
+        drivers = [pod for pod in self.live["pods"].values() if pod["metadata"]["uid"] not in self._strays]
+        for other in others + [pod for pod in drivers if pod["status"]["phase"] not in _FINISHED]:
+            self._expect(_lane(other) != _lane(new), new, f"two drivers at once, with {other['metadata']['name']}")
+
+    def _check_justified(self, run: Json, application: Json) -> None:
+        label = run["metadata"].get("labels", {}).get("sparkpipe.dev/sequence")
+        if label is None:
+            return
+        started, sequence, uid = self.started[_owner(run)], int(label), run["metadata"]["uid"]
+        self._expect(sequence not in started, application, "its sequence number was run twice")
+        started[sequence] = uid
+        previous = started.get(sequence - 1)
+        if previous and application["spec"]["restartPolicy"]["type"] != "Always":
+            is_changed = self.parameters[previous]["version"] != self.parameters[uid]["version"]
+            self._expect(is_changed, application, "a batch was rerun without a change")
+
+    def _run(self, old: Json | None, new: Json) -> None:
+        self._runs[new["metadata"]["uid"]] = new
+        before, status = (old or {}).get("status", {}), new.get("status", {})
+        if before.get("phase") in _FINISHED:
+            self._expect(status.get("phase") == before["phase"], new, "its outcome changed")
+        elif status.get("reason") in ("Succeeded", "Failed"):
+            state = state_of(self.applications.get(new["metadata"]["uid"], {}))
+            self._expect(
+                state == {"Succeeded": "COMPLETED", "Failed": "FAILED"}[status["reason"]], new, "its outcome is untrue"
+            )
+        elif status.get("reason") == "ApplicationDeleted":
+            self._expect(
+                status["application"] not in self.live["sparkapplications"], new, "its application is still there"
+            )
+
+    def _pipeline(self, old: Json, new: Json) -> None:
+        before, after = (
+            (each.get("status", {}).get("environments") or [{}])[0].get("sequence", 0) for each in (old, new)
+        )
+        self._expect(after - before in (0, 1), new, f"its sequence went from {before} to {after}")
