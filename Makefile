@@ -42,7 +42,7 @@ lint: $(VENV)/.installed ## Formatting, clippy, ruff, mypy and hadolint
 test-spark-versions: build .tools/pyspark-3.5.10/.installed .tools/pyspark-4.0.4/.installed ## The runner's tests on older PySpark
 	for venv in $(dir $(filter .tools/%,$^)); do $${venv}bin/python -m pytest runner/tests; done
 
-test-install: tools ## Install from a packaged crate, a git URL and a packaged chart, and use each
+test-install: tools build ## Install from a packaged crate, a git URL and a packaged chart, and use each
 	$(PYTEST) tests/install/check_*.py
 
 static: ## Run the Dockerfile's build command, without a container

@@ -91,6 +91,13 @@ impl Watch<'_> {
         self.follow(kind, config.page_size(10), handle).await;
     }
 
+    fn mark_listed(self, has_listed: &mut bool) {
+        if !std::mem::replace(has_listed, true) && self.unlisted.replace(self.unlisted.get() - 1) == 1 {
+            info!("every watch has listed its objects");
+            self.operator.queue.open();
+        }
+    }
+
     async fn follow<const METADATA_ONLY: bool>(
         self,
         kind: Kind,
@@ -103,14 +110,7 @@ impl Watch<'_> {
             None => Api::all_with(client, &kind.resource()),
         };
         let (mut has_listed, mut failures, mut streams_lists) = (false, 0, true);
-        let mut mark_listed = || {
-            if !std::mem::replace(&mut has_listed, true)
-                && self.unlisted.replace(self.unlisted.get() - 1) == 1
-            {
-                info!("every watch has listed its objects");
-                self.operator.queue.open();
-            }
-        };
+
         loop {
             // A streamed list holds one object in memory at a time, but not every server offers it.
             let config = if streams_lists { paged.clone().streaming_lists() } else { paged.clone() };
@@ -120,10 +120,14 @@ impl Watch<'_> {
                 let error = match event {
                     Ok(event) => {
                         is_listing = matches!(event, Event::Init | Event::InitApply(_));
+                        let is_list_end = matches!(event, Event::InitDone);
                         self.operator.queue.add(handle(event));
+                        if is_list_end && has_listed {
+                            info!(kind = kind.name(), "listed again");
+                        }
                         if !is_listing {
                             failures = 0;
-                            mark_listed();
+                            self.mark_listed(&mut has_listed);
                         }
                         continue;
                     }
@@ -136,7 +140,7 @@ impl Watch<'_> {
                     self.operator
                         .queue
                         .add([Event::Init, Event::InitDone].into_iter().flat_map(&handle).collect());
-                    mark_listed();
+                    self.mark_listed(&mut has_listed);
                 }
                 match code {
                     Some(404) if failures > 0 => {}

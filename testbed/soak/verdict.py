@@ -40,6 +40,7 @@ def _of_pipeline(watcher: Watcher, name: str, pipeline: Json) -> Iterator[str]:
     wanted = f"{pipeline['spec']['values']['edit']}/{watcher.live['configmaps'][name]['data']['data']}"
     if watcher.parameters[uid]["version"] != wanted:
         yield f"last ran {watcher.parameters[uid]['version']}, not {wanted}: {entry}"
-    is_good = run["status"]["phase"] in ("Succeeded", "Running")
+    outcome = run.get("status", {})
+    is_good = outcome.get("phase") in ("Succeeded", "Running")
     if true != {"Resolved", "Ready" if is_good else "Stalled"}:
-        yield f"is {sorted(true)} although its run is {run['status']['reason']}: {entry}"
+        yield f"is {sorted(true)} although its run is {outcome.get('reason')}: {entry}"

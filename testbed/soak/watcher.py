@@ -40,6 +40,9 @@ class Watcher:
         # The run that the operator started for each pipeline UID and sequence number.
         self.started: dict[str, dict[int, str]] = collections.defaultdict(dict)
         self._runs: dict[str, Json] = {}
+        # How often users have changed each pipeline's values, in all and up to each claim.
+        self._edits: collections.Counter[str] = collections.Counter()
+        self._edits_at_claim: dict[tuple[str, int], int] = {}
         self._strays: set[str] = set()
         self.lock = threading.Lock()
         self._namespace = namespace
@@ -72,6 +75,8 @@ class Watcher:
             self._pipeline(old, new)
         elif kind == "configmaps" and "parameters.json" in new["data"]:
             self.parameters[_owner(new)] = json.loads(new["data"]["parameters.json"])
+        elif kind == "configmaps" and old:
+            self._edits[name] += old["data"]["data"] != new["data"]["data"]
         elif kind == "pods" and not old:
             # The actor can lose a race and give a driver to an application that is already going.
             owner = self.live["sparkapplications"].get(name.removesuffix("-driver"))
@@ -110,7 +115,9 @@ class Watcher:
         previous = started.get(sequence - 1)
         if previous and application["spec"]["restartPolicy"]["type"] != "Always":
             is_changed = self.parameters[previous]["version"] != self.parameters[uid]["version"]
-            self._expect(is_changed, application, "a batch was rerun without a change")
+            # An edit that is reverted between a run's claim and its start leaves the values as they were.
+            is_reverted = self._edits[run["spec"]["pipeline"]] - self._edits_at_claim[_owner(run), sequence - 1] >= 2
+            self._expect(is_changed or is_reverted, application, "a batch was rerun without a change")
 
     def _run(self, old: Json | None, new: Json) -> None:
         self._runs[new["metadata"]["uid"]] = new
@@ -132,3 +139,7 @@ class Watcher:
             (each.get("status", {}).get("environments") or [{}])[0].get("sequence", 0) for each in (old, new)
         )
         self._expect(after - before in (0, 1), new, f"its sequence went from {before} to {after}")
+        name = new["metadata"]["name"]
+        self._edits[name] += old["spec"]["values"] != new["spec"]["values"]
+        if after > before:
+            self._edits_at_claim[new["metadata"]["uid"], after] = self._edits[name]

@@ -137,3 +137,12 @@ def test_the_schema_accepts_the_examples_and_marks_typos():
         plan(a={"sql": "", "usign": "a"}),
     ):
         assert not validator.is_valid(typo)
+
+
+def test_the_pre_commit_hook_lints_a_repository():
+    (hook,) = yaml.safe_load((ROOT / ".pre-commit-hooks.yaml").read_text())
+    command = [*hook["entry"].split()[1:], *hook["args"]]
+    assert [sparkpipe(*command, cwd=ROOT / folder).returncode for folder in ("examples/orders", "tests/fixtures")] == [
+        0,
+        1,
+    ]

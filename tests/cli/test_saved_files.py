@@ -35,7 +35,8 @@ def rendered(path):
     "text",
     [
         CLEAN,
-        "components:\n  c:\n    sql: |\n      select 'é',\n      1\nsinks: {s: {type: show}}\npipelines: [{component: c, sink: s}]\n",
+        "components:\n  c:\n    sql: |\n      select 'é',\n      1\n"
+        "sinks: {s: {type: show}}\npipelines: [{component: c, sink: s}]\n",
     ],
 )
 def test_manifests_and_plans_in_any_encoding(tmp_path, save, text):

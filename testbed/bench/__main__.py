@@ -1,0 +1,35 @@
+"""`make bench`. Give it the machine to itself."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Callable, Iterator
+
+from . import command_line, fleet, spark
+from .report import Row
+
+BENCHMARKS: dict[str, Callable[[], Iterator[Row]]] = {
+    "render": command_line.render,
+    "lint": command_line.lint,
+    "start": fleet.start,
+    "unrelated": fleet.unrelated,
+    "history": fleet.history,
+    "steady": fleet.steady,
+    "spark": spark.overhead,
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", metavar="NAME", help=f"some of: {', '.join(BENCHMARKS)}")
+    names = parser.parse_args().names or list(BENCHMARKS)
+    if unknown := set(names) - set(BENCHMARKS):
+        parser.error(f"there is no benchmark {unknown.pop()}")
+    print("| What | Baseline | Measured | Result | Target | |\n|---|---|---|---|---|---|", flush=True)
+    for name in names:
+        for row in BENCHMARKS[name]():
+            print(row, flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,238 @@
+"""The operator with thousands of pipelines, each time on a fresh control plane."""
+
+from __future__ import annotations
+
+import base64
+import contextlib
+import functools
+import json
+import random
+import statistics
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+
+from .. import control_plane, stand_in
+from ..client import Json
+from ..operator_process import Operator
+from ..programs import wait_for
+from ..proxy import Proxy
+from . import workload
+from .report import Row, ratio, seconds
+
+_NAMESPACE = "bench"
+_AT_ONCE = 8
+_RUN = {
+    "apiVersion": "sparkpipe.dev/v1alpha1",
+    "kind": "SparkPipelineRun",
+    "metadata": {"name": "NAME"},
+    "spec": {"pipeline": "NAME"},
+}
+
+
+def _for_each(count: int, work: Callable[[int], object]) -> None:
+    with ThreadPoolExecutor(_AT_ONCE) as pool:
+        for _ in pool.map(lambda number: bool(work(number)), range(count)):
+            pass
+
+
+class Fleet:
+    def __init__(self, plane: control_plane.ControlPlane, size: int) -> None:
+        self.plane, self.size, self.client = plane, size, plane.add_namespace(_NAMESPACE)
+        for source in workload.SOURCES:
+            self.client.create(source)
+        _for_each(size, lambda number: self.client.create(workload.pipeline(number)))
+
+    def start_operator(self, proxy: int | None = None) -> Operator:
+        """Returns once it has nothing left to do."""
+        self.operator = Operator(self.plane, elects=True, proxy=proxy)
+        self.plane.cleanup.callback(self.operator.kill)
+        wait_for("the operator", lambda: self.operator.fetch("/readyz")[0] == 200 and self.operator.metric("leader"))
+        self.wait_until_idle(self.size)
+        return self.operator
+
+    def wait_until_idle(self, reconciles: float = 0) -> None:
+        def is_idle() -> bool:
+            return self.operator.metric("reconciles_total") >= reconciles and not self.operator.metric("queue_depth")
+
+        wait_for("the operator to be idle", is_idle, 1800)
+
+    def unfinished_runs(self) -> list[str]:
+        """Checks that each pipeline has its SparkApplication and its status."""
+        entries = [pipeline["status"]["environments"][0] for pipeline in self.client.items("sparkpipelines")]
+        runs = {run["metadata"]["name"]: run["status"] for run in self.client.items("sparkpipelineruns")}
+        names = [
+            entry["run"]
+            for entry in entries
+            if entry["reason"] == "Starting" and runs[entry["run"]].get("applicationUID")
+        ]
+        if len(names) != self.size:
+            raise RuntimeError(f"only {len(names)} of {self.size} pipelines have started")
+        return names
+
+    def finish_runs(self) -> None:
+        names, series = self.unfinished_runs(), 'runs_total{outcome="succeeded"}'
+        expected = self.operator.metric(series) + self.size
+        _for_each(self.size, lambda number: stand_in.report(self.client, names[number], "COMPLETED"))
+        wait_for("the runs to finish", lambda: self.operator.metric(series) == expected, 600)
+        self.wait_until_idle()
+
+    def act_as_bare_client(self) -> float:
+        """Three creates and three status patches for each pipeline, with bodies prepared beforehand."""
+        creates = [
+            (each["kind"].lower() + "s", json.dumps(each).encode())
+            for each in (_RUN, *workload.run_objects(_NAMESPACE))
+        ]
+
+        def start(number: int) -> None:
+            name = f"orders-{number}"
+            self.client.set_status("sparkpipelines", name, {"environments": [{"name": "staging", "sequence": 1}]})
+            for plural, body in creates:
+                self.client.request("POST", self.client.path(plural), body.replace(b"NAME", name.encode()))
+            self.client.set_status("sparkpipelineruns", name, {"phase": "Pending", "observedGeneration": 1})
+            self.client.set_status("sparkpipelines", name, {"observedGeneration": 1})
+
+        return seconds(lambda: _for_each(self.size, start))
+
+
+@contextlib.contextmanager
+def _fleet(size: int) -> Iterator[Fleet]:
+    with control_plane.installed() as plane:
+        yield Fleet(plane, size)
+
+
+def _time_and_memory(size: int) -> tuple[float, float]:
+    with _fleet(size) as fleet:
+        elapsed = seconds(fleet.start_operator)
+        fleet.unfinished_runs()
+        return elapsed, fleet.operator.memory_mib()
+
+
+def start() -> Iterator[Row]:
+    baselines, measures = [], []
+    for _ in range(3):
+        with _fleet(1000) as fleet:
+            baselines.append(fleet.act_as_bare_client())
+        measures.append(_time_and_memory(1000))
+    elapsed, memory = map(statistics.median, zip(*measures, strict=True))
+    yield ratio(
+        "1,000 pipelines until each has its application, against a bare client",
+        statistics.median(baselines),
+        elapsed,
+        "s",
+        1.5,
+    )
+    yield Row("Peak RSS at 1,000 pipelines with a run each", "", f"{memory:.1f} MiB", memory, " MiB", 40)
+    large_elapsed, large_memory = _time_and_memory(10_000)
+    yield ratio("Time for 10,000 pipelines, against 1,000", elapsed, large_elapsed, "s", 11)
+    yield ratio("Peak RSS for 10,000 pipelines, against 1,000", memory, large_memory, "MiB", 11)
+
+
+def _unrelated_object(number: int) -> Json:
+    # 200 KiB of base64 text. The annotation that kubectl adds may hold 256 KiB.
+    data = {"blob": base64.b64encode(random.randbytes(150 << 10)).decode()}
+    return {
+        "apiVersion": "v1",
+        "kind": ("Secret", "ConfigMap")[number % 2],
+        "metadata": {"name": f"other-{number}"},
+        "data": data,
+    }
+
+
+def _memory_through_a_relist(unrelated_objects: int) -> float:
+    with _fleet(1000) as fleet:
+        for first in range(0, unrelated_objects, 100):
+            items = [_unrelated_object(number) for number in range(first, first + 100)]
+            fleet.plane.run("kubectl", "apply", "-n", _NAMESPACE, "-f", "-", stdin="\n".join(map(json.dumps, items)))
+        # Without the Lease, which the leader would give up while the API server is away.
+        fleet.operator = operator = Operator(fleet.plane).wait_until_ready()
+        fleet.plane.cleanup.callback(operator.kill)
+        fleet.wait_until_idle(1000)
+        fleet.plane.restart_api_server()
+        relists = [f'listing again kind="{kind}"' for kind in ("ConfigMap", "Secret", "SparkPipeline")]
+        wait_for("the relist", lambda: all(line in operator.log() for line in relists), 180)
+        wait_for("its end", lambda: operator.log().count("listed again") >= operator.log().count("listing again"), 180)
+        fleet.wait_until_idle()
+        return operator.memory_mib()
+
+
+def unrelated() -> Iterator[Row]:
+    without, among = _memory_through_a_relist(0), _memory_through_a_relist(2000)
+    what = "Peak RSS through a relist, with 2,000 unrelated Secrets and ConfigMaps of 200 KiB"
+    yield Row(what, f"{without:.1f} MiB", f"{among:.1f} MiB", among - without, " MiB more", 5)
+
+
+def history() -> Iterator[Row]:
+    with _fleet(1000) as fleet:
+        operator = fleet.start_operator()
+        fleet.finish_runs()
+        with_one = operator.memory_mib("VmRSS")
+        for number in range(9):
+            reconciles = operator.metric("reconciles_total")
+            fleet.client.patch("configmaps", "orders-staging", {"data": {"min_amount": str(100 + number)}})
+            fleet.wait_until_idle(reconciles + fleet.size)
+            fleet.finish_runs()
+        with_ten = operator.memory_mib("VmRSS")
+    each = (with_ten - with_one) * 1024 / 9000
+    yield Row(
+        "RSS with ten finished runs for each pipeline, against one",
+        f"{with_one:.1f} MiB",
+        f"{with_ten:.1f} MiB",
+        each,
+        " KiB a run",
+        1,
+    )
+
+
+def steady() -> Iterator[Row]:
+    with _fleet(1000) as fleet:
+        fleet.start_operator()
+        fleet.finish_runs()
+        yield from _one_edit(fleet)
+        fleet.operator.stop()
+        proxy = Proxy(fleet.plane.client)
+        fleet.plane.cleanup.callback(proxy.stop)
+        fleet.start_operator(proxy.port)
+        time.sleep(60)
+        writes = sum(request.method != "GET" and request.plural != "leases" for request in proxy.requests)
+        yield Row(
+            "A restart with nothing to do, and then an idle minute", "", f"{writes} writes but the Lease", writes, "", 0
+        )
+
+
+def _one_edit(fleet: Fleet) -> Iterator[Row]:
+    rounds, application = (
+        40,
+        json.dumps(workload.run_objects(_NAMESPACE)[1]).replace('"sparkpipe.dev/pipeline"', '"other"'),
+    )
+    version = fleet.client.request("GET", fleet.client.path("sparkapplications", limit="1"))["metadata"][
+        "resourceVersion"
+    ]
+    added = (item for kind, item in fleet.client.watch("sparkapplications", resourceVersion=version) if kind == "ADDED")
+
+    def edit(number: int) -> None:
+        fleet.client.patch("sparkpipelines", f"orders-{number}", {"spec": {"values": {"out": "elsewhere"}}})
+        next(item for item in added if item["metadata"]["name"].startswith(f"orders-{number}-"))
+
+    creates: list[float] = []
+    edits: list[float] = []
+    before = fleet.operator.metric("reconciles_total")
+    for number in range(rounds):
+        body = json.loads(application.replace("NAME", f"bare-{number}"))
+        for times, work in (
+            (creates, functools.partial(fleet.client.create, body)),
+            (edits, functools.partial(edit, number)),
+        ):
+            times.append(1000 * seconds(work))
+            time.sleep(0.1)
+    reconciled = (fleet.operator.metric("reconciles_total") - before) / rounds
+    yield ratio(
+        "One edit among 1,000 until its application, against one create",
+        statistics.median(creates),
+        statistics.median(edits),
+        "ms",
+        10,
+    )
+    yield Row(
+        "Reconciles that such an edit causes, each of its own pipeline", "", f"{reconciled:.3g}", reconciled, "", 1
+    )
