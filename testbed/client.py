@@ -54,12 +54,15 @@ class Client:
 
     def request(self, method: str, path: str, body: object = None, kind: str = "application/json") -> Json:
         headers = {"Authorization": f"Bearer {self.token}", "Content-Type": kind}
-        connection = getattr(self._local, "connection", None) or self.connect()
-        self._local.connection = None
+        connection, last_use = getattr(self._local, "idle", (None, 0))
+        self._local.idle = (None, 0)
+        # The server closes a connection that has been idle for long.
+        if connection is None or time.monotonic() - last_use > 30:
+            connection = self.connect()
         connection.request(method, path, body if body is None or isinstance(body, bytes) else json.dumps(body), headers)
         response = connection.getresponse()
         text = response.read()
-        self._local.connection = connection
+        self._local.idle = (connection, time.monotonic())
         if response.status == 429:
             # The server says so while it fills its cache for a new CRD.
             time.sleep(0.2)

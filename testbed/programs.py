@@ -34,6 +34,7 @@ def environment(**extra: str) -> dict[str, str]:
         **variables,
         "PATH": os.pathsep.join([*map(str, folders), os.environ["PATH"]]),
         "KUBECONFIG": os.devnull,
+        "COLUMNS": "110",
         "SPARK_LOCAL_IP": "127.0.0.1",
         "PYSPARK_PYTHON": sys.executable,
         # Short jobs spend most of their time in the optimising compiler, and gain nothing from it.

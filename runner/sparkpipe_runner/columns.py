@@ -30,3 +30,9 @@ def check_schema(data: DataFrame, ddl: str) -> DataFrame:
     if expected.lower() != found.lower():
         raise ValueError(f"expected the schema {expected}, found {found}")
     return data
+
+
+def union(left: DataFrame, right: DataFrame) -> DataFrame:
+    """By position, as in SQL, unless that would mix up columns of the same names."""
+    is_reordered = left.columns != right.columns and sorted(left.columns) == sorted(right.columns)
+    return left.unionByName(right) if is_reordered else left.union(right)

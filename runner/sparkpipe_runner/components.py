@@ -103,7 +103,7 @@ _BUILDERS: dict[str, Callable[[Context, Json, Sequence[DataFrame]], DataFrame]] 
     "transform": _transform,
     "inline": lambda context, component, _: inline.build(context.spark, component),
     "empty": lambda context, component, _: inline.build(context.spark, component),
-    "union": lambda _, __, inputs: functools.reduce(lambda left, right: left.unionByName(right), inputs),
+    "union": lambda _, __, inputs: functools.reduce(columns.union, inputs),
     "schemaTest": lambda _, component, inputs: columns.check_schema(inputs[0], component["schema"]),
     "encode": lambda _, __, inputs: inputs[0],
 }

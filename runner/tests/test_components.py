@@ -60,10 +60,11 @@ def test_empty_union_and_schema_test(build):
     components = {
         "none": {"type": "empty", "schema": "b string, a int"},
         "some": {"sql": "select 1 as a, 'x' as b"},
-        "both": {"type": "union", "using": ["none", "some", "some"]},
+        "both": {"type": "union", "using": ["none", "some", "renamed"]},
+        "renamed": {"sql": "select 'y' as c, 2 as d"},
         "rows": {"type": "schemaTest", "using": "both", "schema": "b string, a int"},
     }
-    assert rows(build(components)) == [("x", 1), ("x", 1)]
+    assert rows(build(components)) == [("x", 1), ("y", 2)]
     assert build({"rows": {"type": "empty"}}).count() == 0
 
 

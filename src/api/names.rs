@@ -8,6 +8,7 @@ pub const RUN_LABEL: &str = "sparkpipe.dev/run";
 /// Marks a run as the operator's. Unlike an owner reference, it survives a backup and restore.
 pub const SEQUENCE_LABEL: &str = "sparkpipe.dev/sequence";
 pub const REVISION_ANNOTATION: &str = "sparkpipe.dev/revision";
+pub const STREAM_ANNOTATION: &str = "sparkpipe.dev/stream";
 pub const TIME_TO_LIVE_ANNOTATION: &str = "sparkpipe.dev/time-to-live-seconds";
 
 const LONGEST_LABEL: usize = 63;

@@ -95,7 +95,7 @@ impl<T: View> Store<T> {
     pub fn begin_list(&mut self, scope: &Scope) {
         let known =
             self.group_of.keys().filter(|object| scope.as_ref().is_none_or(|only| *only == object.namespace));
-        self.watches.entry(scope.clone()).or_default().unlisted = Some(known.cloned().collect());
+        self.watches.insert(scope.clone(), Progress { version: 0, unlisted: Some(known.cloned().collect()) });
         self.listings += 1;
     }
 

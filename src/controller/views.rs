@@ -54,6 +54,8 @@ struct Annotations {
     revision: Option<String>,
     #[serde(rename = "sparkpipe.dev/time-to-live-seconds")]
     time_to_live: Option<String>,
+    #[serde(rename = "sparkpipe.dev/stream")]
+    stream: Option<String>,
 }
 
 #[derive(Clone, Debug, Deserialize)]
@@ -266,6 +268,7 @@ pub struct ApplicationView {
     pub owner: Option<Box<str>>,
     pub revision: Option<Box<str>>,
     pub time_to_live: Option<i64>,
+    pub is_stream: bool,
     /// Kubeflow's word, whether we know it or not.
     pub state: Box<str>,
     pub error: Option<Box<str>>,
@@ -299,6 +302,7 @@ impl View for ApplicationView {
             owner: raw.metadata.controller(api::RUN_KIND).map(Box::from),
             revision: annotations.revision.as_deref().map(Box::from),
             time_to_live: annotations.time_to_live.as_ref().and_then(|text| text.parse().ok()),
+            is_stream: annotations.stream.is_some(),
             state: state
                 .map(|state| shorten(state.as_str().unwrap_or("(not text)"), 60).into())
                 .unwrap_or_default(),

@@ -181,8 +181,14 @@ impl Diagnostics {
 
 impl From<Diagnostic> for Diagnostics {
     fn from(diagnostic: Diagnostic) -> Self {
+        Diagnostics::from_iter([diagnostic])
+    }
+}
+
+impl FromIterator<Diagnostic> for Diagnostics {
+    fn from_iter<I: IntoIterator<Item = Diagnostic>>(all: I) -> Self {
         let mut diagnostics = Diagnostics::default();
-        diagnostics.push(diagnostic);
+        diagnostics.extend(all);
         diagnostics
     }
 }

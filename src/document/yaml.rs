@@ -73,11 +73,19 @@ fn at(node: &Node, fault: Fault) -> Fault {
 }
 
 fn syntax_fault(text: &str, start: usize, error: &ScanError) -> Fault {
+    // The parser stumbles near, and not at, a no-break space.
+    let line_end = text[start..].find('\n').map_or(text.len(), |length| start + length);
+    let start = text[..line_end].find(":\u{a0}").map_or(start, |colon| colon + 1);
     let line = &text[text[..start].rfind('\n').map_or(0, |end| end + 1)..];
     let indentation = &line[..line.len() - line.trim_start_matches([' ', '\t']).len()];
     let info = error.info();
     let fault = if indentation.contains('\t') {
         Fault::new("this line is indented with a tab", "indent YAML with spaces")
+    } else if text[start..].starts_with('\u{a0}') || line.trim_start_matches(' ').starts_with('\u{a0}') {
+        let cause = "a no-break space, as web pages have them, stands where YAML needs a space";
+        Fault::new(cause, "replace each U+00A0 with a plain space")
+    } else if line.starts_with("```") {
+        Fault::new("this is a Markdown code fence", "remove the line")
     } else if info.contains("recursion limit") {
         too_deep()
     } else if line.lines().next().is_some_and(|line| line.contains("${")) {

@@ -150,7 +150,11 @@ pub const COMPONENTS: &[Kind] = &[
     kind("batch", "A source that is read once.", SOURCE),
     kind("stream", "A streaming source.", SOURCE),
     kind("empty", "No rows.", &[SCHEMA, ENCODED_AS]),
-    kind("union", "The rows of all its inputs, with columns matched by name.", &[USING]),
+    kind(
+        "union",
+        "The rows of all its inputs. Columns match by name if they can, and else by position.",
+        &[USING],
+    ),
     kind(
         "schemaTest",
         "Its input, if that has this schema.",
@@ -220,6 +224,7 @@ pub const SINKS: &[Kind] = &[
         "Runs a plan on each batch of a stream.",
         &[
             QUERY_NAME,
+            Field { doc: "Ignored, since the inner plan does the writing.", ..FORMAT },
             STREAM_MODE,
             STREAM_TRIGGER,
             CHECKPOINT,

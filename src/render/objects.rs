@@ -59,6 +59,9 @@ impl Objects {
         }
         pod::mount(&mut spec, &names::child(request.run_name), &objects.paths, &usage.secrets);
         objects.application = manifest(request, revision, spec);
+        if resolved.is_stream {
+            objects.application["metadata"]["annotations"][names::STREAM_ANNOTATION] = "true".into();
+        }
         objects.data.insert(APPLICATION_KEY.into(), objects.application.to_string());
         objects
     }

@@ -3,7 +3,7 @@ import json
 import pytest
 
 from support.cli import Rendered, as_text, diagnostics, fault, sparkpipe, succeed
-from support.manifests import config_map, pipeline, plan, reading, source
+from support.manifests import config_map, pipeline, plan, reading, run, source, versioned
 
 LEVELS = [
     "placeholder",
@@ -136,3 +136,12 @@ def test_all_faults_are_reported_together_by_path():
 def test_a_date_as_the_time_is_midnight_in_the_pipelines_zone():
     stdin = as_text(pipeline(plan=reading(t="${run.time}"), runPolicy={"timeZone": "Asia/Tokyo"}))
     assert "2024-01-30T15:00:00.000000Z" in succeed("render", "-", "-o", "plan", "--time", "2024-01-31", stdin=stdin)
+
+
+def test_a_run_among_the_files_is_checked_against_its_pipeline():
+    runs = run("a", values={"verison": "2", "version": "${data}"}), run("b", environment="prod"), run("c", tme="x")
+    assert [found.split(";")[0] for found in diagnostics(versioned("1"), *runs)] == [
+        "spec.values.verison: nothing uses `verison`",
+        "spec.environment: there is no environment `prod`",
+        "spec.tme: unknown field `tme`",
+    ]

@@ -131,3 +131,11 @@ def test_config_maps_are_matched_by_namespace_and_a_conflict_is_named():
 def test_a_file_without_a_pipeline_says_so(text):
     done = sparkpipe("render", "-", stdin=text)
     assert (done.returncode, done.stderr.splitlines()[0]) == (1, "error: the files hold no SparkPipeline and no plan")
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [(f"```yaml\n{CLEAN}```", "Markdown code fence"), (CLEAN.replace("kind: ", "kind:\xa0", 1), "no-break space")],
+)
+def test_what_pasting_leaves_behind_is_named(text, cause):
+    assert cause in fault(text)

@@ -5,7 +5,7 @@ import time
 
 import pytest
 
-from support.manifests import config_map, pipeline, plan, run, source, versioned
+from support.manifests import PASSWORD, config_map, pipeline, plan, run, secret, source, versioned
 from testbed.operator_process import Operator
 from testbed.programs import wait_for
 from testbed.proxy import Drop, Faults
@@ -100,22 +100,32 @@ def test_a_stream_is_replaced_exactly_once(faults, empty_space):
     )
 
 
+def crash_after(space, method, plural, number=1):
+    class Crash(Faults):
+        seen = 0
+
+        def after(self, request, code):
+            self.seen += (request.method, request.plural) == (method, plural)
+            if self.seen == number:
+                space.operator.kill()
+                raise Drop
+
+    space.start(proxy=space.proxy(Crash()).port)
+
+
+def restart_after_the_crash(space, *edits):
+    wait_for("the crash", lambda: not space.operator.is_running)
+    space.apply(*edits)
+    space.start()
+
+
 @pytest.mark.parametrize(("plural", "versions"), [("sparkpipelineruns", ["2"]), ("configmaps", ["1", "2"])])
 def test_an_edit_during_a_crash_is_run_once(empty_space, plural, versions):
     """Before its ConfigMap a run takes the edit; after it, the run is committed and the edit gets the next."""
     space = empty_space
-
-    class KillAfterCreate(Faults):
-        def after(self, request, code):
-            if (request.method, request.plural) == ("POST", plural):
-                space.operator.kill()
-                raise Drop
-
-    space.start(proxy=space.proxy(KillAfterCreate()).port)
+    crash_after(space, "POST", plural)
     space.apply(config_map("c", {"version": "1"}), pipeline(plan=plan("select $version"), valuesFrom=[source("c")]))
-    wait_for("the crash", lambda: not space.operator.is_running)
-    space.apply(config_map("c", {"version": "2"}))
-    space.start()
+    restart_after_the_crash(space, config_map("c", {"version": "2"}))
     assert [space.finish()["version"] for _ in versions] == versions
     space.pipeline("Succeeded")
     assert space.entry()["sequence"] == len(versions)
@@ -140,3 +150,32 @@ def test_a_failed_read_is_a_retry_and_never_a_missing_value(empty_space):
     space.start(proxy=space.proxy(FailReads()).port)
     assert space.finish()["a"] == "real"
     assert space.operator.metric('errors_total{kind="unavailable"}') == 3
+
+
+def test_a_run_that_is_deactivated_before_it_starts_is_owed(empty_space):
+    space = empty_space
+    crash_after(space, "PUT", "sparkpipelines", 2)
+    space.apply(versioned("1"))
+    restart_after_the_crash(space, versioned("1", activeEnvironments=[]))
+    wait_for("the run to be given up", lambda: space.entry()["phase"] == "Cancelled")
+    space.apply(versioned("1"))
+    assert space.finish()["version"] == "1"
+    space.pipeline("Succeeded")
+
+
+def test_a_committed_stream_is_replaced_by_the_batch_that_it_was_edited_into(empty_space):
+    space = empty_space
+    crash_after(space, "POST", "configmaps")
+    space.apply(versioned("1", stream=True))
+    restart_after_the_crash(space, versioned("2"))
+    space.run(space.names("sparkpipelineruns")[0], "Replaced")
+    assert space.finish()["version"] == "2"
+
+
+def test_a_secret_that_changes_during_a_crash_restarts_the_stream(empty_space):
+    space = empty_space
+    crash_after(space, "POST", "sparkapplications")
+    space.apply(secret("db", password="old"), versioned("1", stream=True, secrets=PASSWORD))
+    restart_after_the_crash(space, secret("db", password="new"))
+    space.run(space.names("sparkpipelineruns")[0], "SecretChanged")
+    space.started()

@@ -3,23 +3,29 @@
 use std::collections::BTreeMap;
 
 use super::preview::Previewer;
+use crate::api::RunSpec;
 use crate::cli::args::{Lint, LintFormat};
 use crate::cli::input::{Subject, check_application};
 use crate::cli::{Error, output};
-use crate::diagnostic::{Origin, Place};
+use crate::diagnostic::{Diagnostic, Diagnostics, Origin, Place};
 use crate::parameters::SecretSource;
+use crate::parameters::layers::unknown_environment;
 use crate::render::environments::{self, NoChoice};
 
 pub fn run(arguments: &Lint) -> Result<(), Error> {
     let mut previewer = Previewer::open(&arguments.files, false)?;
     let pipelines = previewer.workspace.pipeline_count();
+    let runs = previewer.workspace.runs(&mut previewer.report);
     for index in 0..pipelines {
         if let Some(subject) = previewer.subject(index)? {
             check(&mut previewer, &subject);
+            for (document, run) in runs.iter().filter(|(_, run)| run.pipeline == subject.pipeline.name) {
+                let faults = check_run(&mut previewer, &subject, run);
+                previewer.report.add_in_document(document, faults);
+            }
         }
     }
-    let Previewer { workspace, mut report, defaults, .. } = previewer;
-    workspace.check_runs(&mut report);
+    let Previewer { mut report, defaults, .. } = previewer;
     if let Some(document) = &defaults.document {
         report.add_in_document(document, check_application(&defaults.fields, &Place::root(Origin::Pipeline)));
     }
@@ -65,6 +71,29 @@ fn check(previewer: &mut Previewer, subject: &Subject) {
             check_secret_keys(previewer, subject, environment, rendered.secrets);
         }
     }
+}
+
+/// The faults in a run's environment and values, at their places in the run.
+fn check_run(previewer: &mut Previewer, subject: &Subject, run: &RunSpec) -> Diagnostics {
+    let spec = &subject.pipeline.spec;
+    let environment = match (run.environment.as_deref(), environments::active(spec, None).as_deref()) {
+        (Some(name), _) if !spec.environment_names().contains(&name) => {
+            return unknown_environment(spec, name).at(&Place::spec().key("environment")).into();
+        }
+        (Some(name), _) | (None, Ok(&[name])) => name,
+        // The operator's `--environment` decides.
+        (None, _) => return Diagnostics::default(),
+    };
+    let from_flags =
+        std::mem::replace(&mut previewer.overrides.values, run.values.clone().unwrap_or_default());
+    let found = previewer.try_render(subject, environment, None).err();
+    previewer.overrides.values = from_flags;
+    let own = found.into_iter().flatten().filter(|fault| *fault.place.origin() == Origin::RunValues);
+    let in_run = |fault: Diagnostic| Diagnostic {
+        place: fault.place.words().iter().fold(Place::spec().key("values"), |place, word| place.key(word)),
+        ..fault
+    };
+    own.map(in_run).collect()
 }
 
 /// Secrets need not be among the files, but one that is must have the key.

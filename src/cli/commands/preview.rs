@@ -143,8 +143,7 @@ impl<'a> Previewer<'a> {
     }
 
     pub fn note(&mut self, subject: &Subject, environment: Option<&str>, diagnostics: Diagnostics) {
-        let mut fitted = Diagnostics::default();
-        fitted.extend(diagnostics.into_iter().map(|diagnostic| self.fit_remedy(subject, diagnostic)));
+        let fitted = diagnostics.into_iter().map(|diagnostic| self.fit_remedy(subject, diagnostic)).collect();
         let environments = subject.pipeline.spec.environments.as_ref().map_or(1, |defined| defined.len());
         self.report.add(
             Context {

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 use std::process::ExitStatus;
 use std::{env, fs, io};
 
-use rustix::process::{Pid, Signal, kill_process};
+use rustix::process::{Pid, Signal, kill_process, kill_process_group};
 use serde_json::Value;
 use tokio::process::Command;
 use tokio::signal::unix::{self, SignalKind};
@@ -127,14 +127,14 @@ impl Submission {
             Fault::new(format!("cannot start spark-submit: {}", error.kind()), remedy)
         })?;
         let pid = child.id().and_then(|id| Pid::from_raw(id.try_into().ok()?));
-        let mut signal = Signal::TERM;
+        let mut is_first = true;
         loop {
             tokio::select! {
                 status = child.wait() => return Ok(status?),
                 () = signals.next() => {
                     // It may have ended this very moment, which the next round shows.
-                    let _ = pid.map(|pid| kill_process(pid, signal));
-                    signal = Signal::KILL;
+                    let _ = pid.map(|pid| if is_first { kill_process(pid, Signal::TERM) } else { kill_process_group(pid, Signal::KILL) });
+                    is_first = false;
                 }
             }
         }

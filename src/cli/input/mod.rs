@@ -163,10 +163,14 @@ impl Workspace {
         }
     }
 
-    pub fn check_runs(&self, report: &mut Report) {
-        for document in &self.runs {
-            report.add_in_document(document, pipeline::check_run(document));
-        }
+    pub fn runs(&self, report: &mut Report) -> Vec<(Document, api::RunSpec)> {
+        let decode = |document: &Document| {
+            let mut diagnostics = Diagnostics::default();
+            let spec = pipeline::decode_run(document, &mut diagnostics);
+            report.add_in_document(document, diagnostics);
+            Some((document.clone(), spec?))
+        };
+        self.runs.iter().filter_map(decode).collect()
     }
 }
 

@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 use serde_json::{Value, json};
 
 use super::Document;
-use crate::api::{self, ParameterType, PipelineSpec, application, crd};
+use crate::api::{self, ParameterType, PipelineSpec, RunSpec, application, crd};
 use crate::diagnostic::{Diagnostics, Fault, Focus, Origin, Place};
 use crate::document::tree::{Misreading, MisreadingKind, Wants};
 use crate::document::{Object, shape, weight};
@@ -56,19 +56,15 @@ pub fn decode(document: &Document, namespace: &str, diagnostics: &mut Diagnostic
     Some(Pipeline { name: document.name().to_owned(), namespace, spec })
 }
 
-pub fn check_run(document: &Document) -> Diagnostics {
-    let mut diagnostics = Diagnostics::default();
-    if let Some((spec, misreadings)) = open(document, &mut diagnostics) {
-        for misreading in misreadings {
-            let is_flag = misreading.place.words() == ["spec", "cancel"];
-            diagnostics.extend(misreading.judge(if is_flag { Wants::NumberOrBoolean } else { Wants::Data }));
-        }
-        match crd::decode_run(&spec) {
-            Ok(run) => diagnostics.extend(run.parsed_time().err()),
-            Err(faults) => diagnostics.extend(faults),
-        }
+pub fn decode_run(document: &Document, diagnostics: &mut Diagnostics) -> Option<RunSpec> {
+    let (spec, misreadings) = open(document, diagnostics)?;
+    for misreading in misreadings {
+        let is_flag = misreading.place.words() == ["spec", "cancel"];
+        diagnostics.extend(misreading.judge(if is_flag { Wants::NumberOrBoolean } else { Wants::Data }));
     }
-    diagnostics
+    let run = crd::decode_run(&spec).map_err(|faults| diagnostics.extend(faults)).ok()?;
+    diagnostics.extend(run.parsed_time().err());
+    Some(run)
 }
 
 fn judge(misreading: &Misreading, spec: &PipelineSpec, diagnostics: &mut Diagnostics) {
@@ -118,8 +114,6 @@ pub fn application_wants(path: &[&str]) -> Wants {
 pub fn check_application(fields: &Object, place: &Place) -> Diagnostics {
     let mut all = Diagnostics::default();
     shape::check(&fields.clone().into(), &application::FULL, place, &mut all);
-    let mut unknown = Diagnostics::default();
     // Any other fault may be a template that resolution will convert.
-    unknown.extend(all.into_iter().filter(|diagnostic| diagnostic.fault.focus == Focus::Key));
-    unknown
+    all.into_iter().filter(|diagnostic| diagnostic.fault.focus == Focus::Key).collect()
 }

@@ -5,11 +5,12 @@ use std::rc::Rc;
 use serde_json::json;
 
 use super::Pass;
+use super::describe::describe;
 use super::inputs::{Inputs, Note, Resolved};
-use super::observe::{Progress, why_stopped};
+use super::observe::Progress;
 use super::snapshot::{put, set_owner};
 use super::turn::{self, Due};
-use crate::api::{self, EnvironmentStatus, Reason, Trigger, names};
+use crate::api::{self, EnvironmentStatus, Reason, names};
 use crate::controller::cluster::{ApiError, Kind};
 use crate::controller::views::{ApplicationView, PodView, RunView};
 use crate::diagnostic::shorten;
@@ -17,67 +18,59 @@ use crate::limits;
 use crate::parameters::Overrides;
 
 impl Pass<'_> {
-    /// `launched` are the runs that had no application when this step began. An inactive environment
-    /// that never had a run gets no entry.
+    /// An inactive environment that never had a run gets no entry.
     pub(super) async fn advance_environment(
         &mut self,
         name: &str,
         inputs: &Inputs,
-        launched: &[Box<str>],
     ) -> Result<Option<EnvironmentStatus>, ApiError> {
         let stored = self.status.environments.iter().find(|entry| entry.name == name);
         let mut entry =
             stored.cloned().unwrap_or(EnvironmentStatus { name: name.to_owned(), ..Default::default() });
-        let mut obstacle = None;
-        if turn::is_taken(&entry) {
-            obstacle = self.follow_turn(&mut entry).await?;
-        }
-        let holder = entry.run_uid.as_deref().and_then(|uid| self.seen.run(uid));
-        let is_starting = turn::is_taken(&entry)
-            && holder
-                .as_ref()
-                .is_none_or(|run| run.status.application_uid.is_none() || launched.contains(&run.id.uid));
-
-        let (is_inactive, is_suspended) = (inputs.is_inactive(name), inputs.is_suspended(name));
-        if !entry.manual
-            && entry.stop.is_none()
-            && (entry.stream && (is_inactive || is_suspended) || is_starting && is_inactive)
-        {
-            entry.stop = Some(if is_inactive { Reason::Inactive } else { Reason::Suspended });
-        }
-        if is_inactive {
-            turn::forget_schedule(&mut entry);
-        }
+        let mut obstacle = if turn::is_taken(&entry) { self.follow_turn(&mut entry).await? } else { None };
         let resolved = inputs.active.get(name).and_then(|resolved| resolved.as_ref().ok());
+        let has_started = self.note_progress(&mut entry, resolved);
+        turn::pause(&mut entry, inputs.pause(name), has_started);
+
+        let is_suspended = inputs.is_suspended(name);
         let due = resolved.and_then(|resolved| turn::due(&mut entry, resolved, is_suspended, self.now()));
         if let Some(schedule) = resolved.and_then(|resolved| resolved.policy.schedule.as_ref())
             && let Some(slot) = entry.next_schedule_time.and(schedule.next_after(self.now()))
         {
             self.wake_at(slot);
         }
+        if !turn::is_taken(&entry) {
+            obstacle = self.hand_over(&mut entry, due.zip(resolved), inputs).await?;
+        } else if let Some(resolved) = resolved.filter(|_| has_started && entry.stop.is_none()) {
+            obstacle = self.stop_if_outdated(&mut entry, due, resolved, inputs).await?;
+        }
 
-        match resolved {
-            _ if !turn::is_taken(&entry) => {
-                obstacle = self.hand_over(&mut entry, due.zip(resolved), inputs).await?
-            }
-            Some(resolved) if !entry.manual && is_starting => turn::note_start(&mut entry, resolved),
-            Some(resolved) if !entry.manual && entry.stop.is_none() => {
-                obstacle = self.stop_if_outdated(&mut entry, due, resolved, inputs).await?;
-            }
-            _ => {}
-        }
-        // Without this, nothing would come back for a run that an edit made due while it was starting.
-        if is_starting
-            && holder.as_ref().is_some_and(|run| run.status.application_uid.is_some())
-            && due.is_some()
-        {
-            self.wake_after(std::time::Duration::ZERO);
-        }
-        let holder = entry.run_uid.as_deref().and_then(|uid| self.seen.run(uid));
-        let note = describe(&entry, inputs, holder.as_deref(), due.is_some(), obstacle);
+        let note = describe(&entry, inputs, self.holder(&entry).as_deref(), due.is_some(), obstacle);
         entry.reason = Some(note.reason);
         entry.message = Some(shorten(&note.message, limits::MESSAGE_BYTES).into_owned());
-        Ok(Some(entry).filter(|entry| !is_inactive || entry.run.is_some()))
+        Ok(Some(entry).filter(|entry| !inputs.is_inactive(name) || entry.run.is_some()))
+    }
+
+    fn holder(&self, entry: &EnvironmentStatus) -> Option<Rc<RunView>> {
+        self.seen.run(entry.run_uid.as_deref()?)
+    }
+
+    /// Notes what the operator's unfinished run starts with, and returns whether it has its application.
+    fn note_progress(&self, entry: &mut EnvironmentStatus, resolved: Option<&Resolved>) -> bool {
+        if entry.manual || !turn::is_taken(entry) {
+            return false;
+        }
+        let holder = self.holder(entry);
+        let application = holder.as_ref().and_then(|run| self.seen.application_of(run));
+        let has_started =
+            application.is_some() || holder.as_ref().is_some_and(|run| run.status.application_uid.is_some());
+        let was_just_launched = holder.is_some_and(|run| self.seen.launched_runs.contains(&run.id.uid));
+        if let Some(resolved) = resolved.filter(|_| !has_started || was_just_launched) {
+            turn::note_start(entry, resolved);
+        }
+        // The run may have been committed before an edit that made a stream a batch, or the reverse.
+        entry.stream = application.map_or(entry.stream, |application| application.is_stream);
+        has_started
     }
 
     /// Creates the run that the entry claims, or copies in what became of it.
@@ -235,58 +228,5 @@ impl Pass<'_> {
             _ => entry.stop = Some(reason),
         }
         Ok(None)
-    }
-}
-
-/// The environment's state. Users' runs do not change it, except by making the operator's wait.
-fn describe(
-    entry: &EnvironmentStatus,
-    inputs: &Inputs,
-    holder: Option<&RunView>,
-    is_due: bool,
-    obstacle: Option<Note>,
-) -> Note {
-    let run = entry.run.as_deref().unwrap_or_default();
-    let resolved = match (inputs.active.get(&entry.name), &inputs.problem) {
-        (Some(Ok(resolved)), _) => resolved,
-        (Some(Err(problem)), _) | (None, Some(problem)) => return problem.clone(),
-        (None, None) => return Note::new(Reason::Inactive, "this environment is not active"),
-    };
-    if let Some(failure) = &entry.failure {
-        return Note::new(failure.reason, &failure.message);
-    }
-    if let Some(obstacle) = obstacle {
-        return obstacle;
-    }
-    if turn::is_taken(entry) && !entry.manual {
-        let status = holder.map(|run| &run.status);
-        let stored = status.and_then(|status| Some(Note::new(status.reason?, status.message.as_ref()?)));
-        let Note { reason, message } = stored.unwrap_or(Progress::starting().note);
-        return match entry.stop {
-            Some(stop) => {
-                Note::new(Reason::Stopping, format!("stopping run {run}, because {}", why_stopped(stop)))
-            }
-            None if reason == Reason::Running && entry.stream && is_due => Note::new(
-                Reason::Queued,
-                format!("a new run waits for the stream {run}, since `onOverlap` is Wait"),
-            ),
-            None if reason == Reason::Running && entry.stream => {
-                Note::new(Reason::Streaming, format!("run {run} is streaming"))
-            }
-            // A run that waits on the pipeline is about to see it mended.
-            None if matches!(reason, Reason::InvalidSpec | Reason::NoEnvironmentChosen) => {
-                Progress::starting().note
-            }
-            None => Note::new(reason, format!("run {run}: {message}")),
-        };
-    }
-    match (resolved.policy.trigger, entry.next_schedule_time) {
-        _ if is_due => Note::new(Reason::Queued, format!("a new run waits for run {run}")),
-        _ if inputs.is_suspended(&entry.name) => Note::new(Reason::Suspended, "`runPolicy.suspend` is set"),
-        (Trigger::OnChange, _) => {
-            Note::new(Reason::Succeeded, format!("revision {} has run", resolved.revision))
-        }
-        (_, Some(slot)) => Note::new(Reason::WaitingForTrigger, format!("the next slot is {slot}")),
-        (_, None) => Note::new(Reason::WaitingForTrigger, "runs start only by hand"),
     }
 }

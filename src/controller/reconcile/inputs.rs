@@ -201,6 +201,12 @@ impl Inputs {
         self.problem.is_none() && !self.active.contains_key(environment)
     }
 
+    /// Why nothing new starts in the environment, if that is so.
+    pub fn pause(&self, environment: &str) -> Option<Reason> {
+        let suspension = || self.is_suspended(environment).then_some(Reason::Suspended);
+        self.is_inactive(environment).then_some(Reason::Inactive).or_else(suspension)
+    }
+
     pub fn environment_names(&self, status: &PipelineStatus) -> BTreeSet<String> {
         status.environments.iter().map(|entry| &entry.name).chain(self.active.keys()).cloned().collect()
     }

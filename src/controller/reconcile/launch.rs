@@ -71,7 +71,10 @@ impl Pass<'_> {
             return Ok(());
         }
         match self.create_application(&run, environment, inputs, is_new).await {
-            Ok(application) => self.follow(&run, application, None).await,
+            Ok(application) => {
+                self.seen.launched_runs.insert(run.id.uid.clone());
+                self.follow(&run, application, None).await
+            }
             Err(Halt::Report(progress)) => self.record(&run, progress, None).await,
             Err(Halt::ReportAndRetry(note, error)) => {
                 self.record(&run, Progress { phase: Phase::Pending, note }, None).await.and(Err(error))
@@ -139,8 +142,10 @@ impl Pass<'_> {
 
     async fn commit(&self, run: &RunView, environment: &str, inputs: &Inputs) -> Result<Value, Halt> {
         if inputs.is_inactive(environment) {
+            // The operator's own is stopped by the next step, which also notes that another is owed.
+            let phase = if run.is_operators() { Phase::Pending } else { Phase::Failed };
             return Err(Halt::Report(Progress::new(
-                Phase::Failed,
+                phase,
                 Reason::Inactive,
                 "its environment is no longer active",
             )));

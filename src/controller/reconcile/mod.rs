@@ -4,6 +4,7 @@
 //! next, conditionally. So a crash between any two writes loses nothing and repeats nothing.
 
 mod conditions;
+mod describe;
 mod environment;
 mod inputs;
 mod launch;
@@ -88,10 +89,10 @@ impl Pass<'_> {
 
     /// Returns whether the status changed, which may allow another step.
     async fn step(&mut self, inputs: &Inputs) -> Result<bool, ApiError> {
-        let launched = self.advance_started_runs(Some(inputs)).await;
+        self.advance_started_runs(Some(inputs)).await;
         let mut environments = Vec::new();
         for name in inputs.environment_names(&self.status) {
-            environments.extend(self.advance_environment(&name, inputs, &launched).await?);
+            environments.extend(self.advance_environment(&name, inputs).await?);
         }
         let Some(pipeline) = self.seen.pipeline.clone() else { return Ok(false) };
         let status =

@@ -30,18 +30,12 @@ impl Pass<'_> {
         self.seen.runs.iter().filter(|run| !run.status.is_finished() && run.is_readable)
     }
 
-    /// Returns the UIDs of the runs that had no application before.
-    pub(super) async fn advance_started_runs(&mut self, inputs: Option<&Inputs>) -> Vec<Box<str>> {
+    pub(super) async fn advance_started_runs(&mut self, inputs: Option<&Inputs>) {
         let started: Vec<_> = self.unfinished_runs().filter(|run| self.has_started(run)).cloned().collect();
-        let mut launched = Vec::new();
         for run in started {
-            if run.status.application_uid.is_none() {
-                launched.push(run.id.uid.clone());
-            }
             let result = self.advance(run, inputs).await;
             self.tolerate(result);
         }
-        launched
     }
 
     async fn advance(&mut self, run: Rc<RunView>, inputs: Option<&Inputs>) -> Result<(), ApiError> {
@@ -90,12 +84,12 @@ impl Pass<'_> {
             Some(reason) if application.id.is_deleting => progress = Progress::stopped(reason),
             _ => {}
         }
+        put(&mut self.seen.applications, application.clone());
         // Recorded first, so that the application is known to have existed once it is gone.
         self.record(run, progress, Some(&application)).await?;
         if is_stopping && !application.id.is_deleting {
             self.delete_application(&application).await?;
         }
-        put(&mut self.seen.applications, application);
         Ok(())
     }
 
@@ -237,9 +231,7 @@ impl Pass<'_> {
 fn stop_reason(turn: Option<(&EnvironmentStatus, &Inputs)>) -> Option<Reason> {
     match turn? {
         (entry, _) if !entry.manual => entry.stop,
-        (entry, inputs) if entry.stream && inputs.is_inactive(&entry.name) => Some(Reason::Inactive),
-        (entry, inputs) if entry.stream && inputs.is_suspended(&entry.name) => Some(Reason::Suspended),
-        _ => None,
+        (entry, inputs) => inputs.pause(&entry.name).filter(|_| entry.stream),
     }
 }
 

@@ -21,6 +21,8 @@ pub struct Snapshot {
     pub pods: Vec<Rc<PodView>>,
     /// The UIDs of the runs that this reconcile created, and has done nothing more for yet.
     pub new_runs: HashSet<Box<str>>,
+    /// The UIDs of the runs whose application this reconcile created.
+    pub launched_runs: HashSet<Box<str>>,
 }
 
 impl Snapshot {
@@ -31,6 +33,7 @@ impl Snapshot {
             applications: cache.applications.group(key),
             pods: cache.pods.group(key),
             new_runs: HashSet::new(),
+            launched_runs: HashSet::new(),
         }
     }
 

@@ -62,6 +62,18 @@ pub fn note_secrets(entry: &mut EnvironmentStatus, resolved: &Resolved) -> bool 
     entry.secret_versions.iter().any(has_changed)
 }
 
+/// A pause stops the operator's stream. An inactive environment also gives up a run that has not
+/// started, since it can no longer be resolved.
+pub fn pause(entry: &mut EnvironmentStatus, pause: Option<Reason>, has_started: bool) {
+    let is_inactive = pause == Some(Reason::Inactive);
+    if !entry.manual && (entry.stream || is_inactive && is_taken(entry) && !has_started) {
+        entry.stop = entry.stop.or(pause);
+    }
+    if is_inactive {
+        forget_schedule(entry);
+    }
+}
+
 /// Brings the entry's revision and schedule up to date, and returns the run that is due.
 pub fn due(
     entry: &mut EnvironmentStatus,
@@ -121,7 +133,7 @@ fn due_slot(
     backlog.due
 }
 
-pub fn forget_schedule(entry: &mut EnvironmentStatus) {
+fn forget_schedule(entry: &mut EnvironmentStatus) {
     (entry.schedule, entry.schedule_start_time, entry.next_schedule_time) = (None, None, None);
 }
 
