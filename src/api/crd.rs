@@ -3,13 +3,13 @@
 use std::sync::LazyLock;
 
 use kube::CustomResourceExt;
-use serde::Deserialize;
+use serde::Serialize;
 use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
 
 use super::{PipelineSpec, RunSpec, SparkPipeline, SparkPipelineRun};
 use crate::diagnostic::{Diagnostics, Fault, Place};
-use crate::document::{Object, shape};
+use crate::document::{self, Object, shape};
 
 const SCHEMA: &str = "/spec/versions/0/schema/openAPIV3Schema";
 
@@ -90,14 +90,24 @@ pub fn decode_run(spec: &Value) -> Result<RunSpec, Diagnostics> {
     decode(spec, &RUN)
 }
 
-/// serde stops at the first fault and repeats the value, so the schema supplies the messages.
-fn decode<T: DeserializeOwned>(spec: &Value, crd: &Value) -> Result<T, Diagnostics> {
-    let mut diagnostics = Diagnostics::default();
-    shape::check(spec, spec_schema(crd), &Place::spec(), &mut diagnostics);
-    diagnostics.or_value(())?;
-    Deserialize::deserialize(spec).map_err(|_: serde_json::Error| {
-        Fault::new("the spec cannot be decoded", "compare it with `kubectl explain`")
-            .at(&Place::spec())
-            .into()
+/// serde stops at the first fault and repeats the value, so the schema supplies the messages. Building the
+/// schema takes longer than all the rest of a `render`, so only a fault does it.
+fn decode<T: DeserializeOwned + Serialize>(spec: &Value, crd: &LazyLock<Value>) -> Result<T, Diagnostics> {
+    // serde also takes a list for a struct, which the way back shows.
+    let reads_back = |decoded: &T| {
+        let mut written = serde_json::to_value(decoded).unwrap_or_default();
+        document::normalize(&mut written);
+        written == *spec
+    };
+    T::deserialize(spec).ok().filter(reads_back).ok_or_else(|| {
+        let mut diagnostics = Diagnostics::default();
+        shape::check(spec, spec_schema(crd), &Place::spec(), &mut diagnostics);
+        if !diagnostics.has_errors() {
+            diagnostics.push(
+                Fault::new("the spec cannot be decoded", "compare it with `kubectl explain`")
+                    .at(&Place::spec()),
+            );
+        }
+        diagnostics
     })
 }

@@ -25,8 +25,8 @@ pub struct RunPolicy {
     /// Starts no more runs and stops a stream. A batch run finishes.
     pub suspend: Option<bool>,
     /// How many finished runs of the operator's to keep; 10 by default.
-    #[schemars(range(min = 0, max = 10000))]
-    pub history_limit: Option<i32>,
+    #[schemars(with = "Option<i32>", range(min = 0, max = 65535))]
+    pub history_limit: Option<u16>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize, JsonSchema)]

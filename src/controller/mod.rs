@@ -125,7 +125,7 @@ impl Operator {
                 // Someone else wrote first, which is routine.
                 Some(error @ ApiError::Conflict) => debug!(%error, "will retry"),
                 Some(error) => warn!(%error, "will retry"),
-                None => {}
+                None => debug!("reconciled"),
             }
             self.queue.done(key, outcome.error.is_some(), outcome.wake_after);
         }

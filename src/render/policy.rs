@@ -29,8 +29,7 @@ impl Housekeeping {
     pub fn of(spec: &PipelineSpec, environment: &str) -> Self {
         const DEFAULT_HISTORY: usize = 10;
         let (layers, _) = layers::of(spec, environment);
-        let limit =
-            inherited(&layers, |policy| policy.history_limit).and_then(|(limit, _)| limit.try_into().ok());
+        let limit = inherited(&layers, |policy| policy.history_limit).map(|(limit, _)| limit.into());
         Housekeeping {
             is_suspended: inherited(&layers, |policy| policy.suspend).is_some_and(|(suspend, _)| suspend),
             history_limit: limit.unwrap_or(DEFAULT_HISTORY),

@@ -7,6 +7,7 @@ import contextlib
 import functools
 import json
 import random
+import re
 import statistics
 import time
 from collections.abc import Callable, Iterator
@@ -43,9 +44,9 @@ class Fleet:
             self.client.create(source)
         _for_each(size, lambda number: self.client.create(workload.pipeline(number)))
 
-    def start_operator(self, proxy: int | None = None) -> Operator:
+    def start_operator(self, proxy: int | None = None, log_level: str = "info") -> Operator:
         """Returns once it has nothing left to do."""
-        self.operator = Operator(self.plane, elects=True, proxy=proxy)
+        self.operator = Operator(self.plane, elects=True, proxy=proxy, log_level=log_level)
         self.plane.cleanup.callback(self.operator.kill)
         wait_for("the operator", lambda: self.operator.fetch("/readyz")[0] == 200 and self.operator.metric("leader"))
         self.wait_until_idle(self.size)
@@ -186,7 +187,7 @@ def history() -> Iterator[Row]:
 
 def steady() -> Iterator[Row]:
     with _fleet(1000) as fleet:
-        fleet.start_operator()
+        fleet.start_operator(log_level="info,sparkpipe=debug")
         fleet.finish_runs()
         yield from _one_edit(fleet)
         fleet.operator.stop()
@@ -216,7 +217,7 @@ def _one_edit(fleet: Fleet) -> Iterator[Row]:
 
     creates: list[float] = []
     edits: list[float] = []
-    before = fleet.operator.metric("reconciles_total")
+    log_start = len(fleet.operator.log())
     for number in range(rounds):
         body = json.loads(application.replace("NAME", f"bare-{number}"))
         for times, work in (
@@ -225,7 +226,7 @@ def _one_edit(fleet: Fleet) -> Iterator[Row]:
         ):
             times.append(1000 * seconds(work))
             time.sleep(0.1)
-    reconciled = (fleet.operator.metric("reconciles_total") - before) / rounds
+    reconciled = len(set(re.findall(r'pipeline="(.*?)".*reconciled', fleet.operator.log()[log_start:]))) / rounds
     yield ratio(
         "One edit among 1,000 until its application, against one create",
         statistics.median(creates),
@@ -233,6 +234,4 @@ def _one_edit(fleet: Fleet) -> Iterator[Row]:
         "ms",
         10,
     )
-    yield Row(
-        "Reconciles that such an edit causes, each of its own pipeline", "", f"{reconciled:.3g}", reconciled, "", 1
-    )
+    yield Row("Pipelines that such an edit resolves again", "", f"{reconciled:.3g}", reconciled, "", 1)

@@ -98,7 +98,7 @@ spec:
                         historyLimit:
                           description: How many finished runs of the operator's to keep; 10 by default.
                           format: int32
-                          maximum: 10000.0
+                          maximum: 65535.0
                           minimum: 0.0
                           nullable: true
                           type: integer
@@ -313,7 +313,7 @@ spec:
                   historyLimit:
                     description: How many finished runs of the operator's to keep; 10 by default.
                     format: int32
-                    maximum: 10000.0
+                    maximum: 65535.0
                     minimum: 0.0
                     nullable: true
                     type: integer
