@@ -6,18 +6,16 @@ import argparse
 import contextlib
 import shlex
 import shutil
-import signal
 import subprocess
 import sys
 import time
 from collections.abc import Iterator
 from pathlib import Path
-from types import FrameType
 
 from . import control_plane
 from .control_plane import ControlPlane
 from .operator_process import Operator
-from .programs import ROOT, environment, wait_for
+from .programs import ROOT, environment, unwind_on_signals, wait_for
 from .stand_in import StandIn
 
 _ROWS = "import pandas; print(pandas.read_parquet('out/staging/gold/revenue').to_string(index=False))"
@@ -85,19 +83,11 @@ def stay(plane: ControlPlane, folder: Path) -> None:
         time.sleep(3600)
 
 
-def _interrupt(_signal: int, _frame: FrameType | None) -> None:
-    # A second Ctrl-C must not cut the clean-up short.
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        signal.signal(number, signal.SIG_IGN)
-    raise KeyboardInterrupt
-
-
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--stay", action="store_true", help="keep the cluster running instead of showing the demo")
     proceed = stay if parser.parse_args().stay else walk_through
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        signal.signal(number, _interrupt)
+    unwind_on_signals()
     code = 0
     try:
         with set_up() as (plane, folder):

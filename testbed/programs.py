@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import signal
 import socket
 import subprocess
 import sys
@@ -59,6 +60,20 @@ def wait_for(what: str, check: Callable[[], T | None], seconds: float = 60) -> T
         time.sleep(pause)
         pause = min(pause * 1.3, 0.2)
     return result
+
+
+def unwind_on_signals() -> None:
+    """Turns a signal to stop into KeyboardInterrupt, so that everything we started is stopped too."""
+    numbers = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+
+    def interrupt(_number: int, _frame: object) -> None:
+        # A second Ctrl-C must not cut the clean-up short.
+        for number in numbers:
+            signal.signal(number, signal.SIG_IGN)
+        raise KeyboardInterrupt
+
+    for number in numbers:
+        signal.signal(number, interrupt)
 
 
 class Process:

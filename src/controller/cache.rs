@@ -149,6 +149,9 @@ impl<T: View> Store<T> {
         let is_same = self.find(&object).is_some_and(|known| known.is_same_as(&view));
         let old_key = self.remove(&object);
         let Some(key) = T::key(raw) else { return old_key.into_iter().collect() };
+        if !view.is_worth_keeping() {
+            return old_key.into_iter().chain([key]).collect();
+        }
         let entry = self.groups.entry(key);
         // The group's own strings are shared, so that an object adds none.
         let key = entry.key().clone();

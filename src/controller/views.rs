@@ -112,6 +112,10 @@ pub trait View: Sized {
     fn key(raw: &Raw) -> Option<Key>;
     fn of(raw: &Raw) -> Self;
     fn id(&self) -> &Identity;
+    /// Whether the cache holds on to it. What it does not is read live when it is needed.
+    fn is_worth_keeping(&self) -> bool {
+        true
+    }
     /// Whether a reconcile would find nothing new in `newer`.
     fn is_same_as(&self, _newer: &Self) -> bool {
         false
@@ -179,7 +183,7 @@ pub struct RunView {
     pub has_values: bool,
     /// What only an unfinished run needs.
     pub order: Option<Box<Order>>,
-    /// Without conditions once it is finished: history is most of what the operator holds.
+    /// Only the essentials once it is finished: history is most of what the operator holds.
     pub status: RunStatus,
     /// A status that cannot be read is never overwritten.
     pub is_readable: bool,
@@ -241,6 +245,7 @@ impl View for RunView {
         });
         if status.is_finished() {
             (status.conditions, status.application) = (Vec::new(), None);
+            status.message.take_if(|_| status.phase == Some(Phase::Succeeded));
         }
         RunView {
             sequence: raw.metadata.labels.sequence.as_ref().and_then(|text| text.parse().ok()),
@@ -314,6 +319,11 @@ impl View for ApplicationView {
 
     fn id(&self) -> &Identity {
         &self.id
+    }
+
+    /// Once its run has the outcome, a finished application matters only if it is to be deleted.
+    fn is_worth_keeping(&self) -> bool {
+        !self.is_finished() || self.time_to_live.is_some()
     }
 
     /// Kubeflow writes the status for every executor that comes or goes.

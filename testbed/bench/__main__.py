@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 from collections.abc import Callable, Iterator
 
+from ..programs import unwind_on_signals
 from . import command_line, fleet, spark
 from .report import Row
 
@@ -25,6 +26,7 @@ def main() -> None:
     names = parser.parse_args().names or list(BENCHMARKS)
     if unknown := set(names) - set(BENCHMARKS):
         parser.error(f"there is no benchmark {unknown.pop()}")
+    unwind_on_signals()
     print("| What | Baseline | Measured | Result | Target | |\n|---|---|---|---|---|---|", flush=True)
     for name in names:
         for row in BENCHMARKS[name]():

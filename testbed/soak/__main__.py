@@ -9,6 +9,7 @@ import time
 
 from .. import control_plane
 from ..operator_process import Operator
+from ..programs import unwind_on_signals
 from ..proxy import Proxy
 from .actor import Actor
 from .faults import RandomFaults, Sabotage
@@ -76,6 +77,7 @@ def main() -> int:
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--sabotage", action="store_true", help="break an invariant on purpose; the soak must fail")
     arguments = parser.parse_args()
+    unwind_on_signals()
     problems = soak(arguments.operations, arguments.seed, arguments.sabotage)
     print("\n".join(f"VIOLATION {problem}" for problem in problems) or "every invariant held")
     return int(bool(problems))
