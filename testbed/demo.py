@@ -74,7 +74,7 @@ def walk_through(plane: ControlPlane, folder: Path) -> None:
 
 def stay(plane: ControlPlane, folder: Path) -> None:
     variables = plane.environment()
-    path = ":".join(variables["PATH"].split(":")[:4])
+    path = ":".join(dict.fromkeys(variables["PATH"].split(":")[:4]))
     say("Ready. In another terminal:")
     print(f"\n  export KUBECONFIG={shlex.quote(str(plane.kubeconfig))} PATH={shlex.quote(path)}:$PATH")
     print("  kubectl apply -f examples/orders\n  sparkpipe status orders")

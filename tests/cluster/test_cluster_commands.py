@@ -102,3 +102,12 @@ def test_a_config_map_alone_is_compared_and_can_be_fetched(space):
     assert_snapshot("diff-live", transcript(done), *VARYING)
     fetched = space.sparkpipe("render", "-", "-e", "dev", "-o", "plan", "--from-cluster", stdin=as_text(manifest))
     assert json.loads(fetched.stdout)["components"]["rows"]["sql"] == "select 'live'"
+
+
+def test_logs_right_after_a_trigger_means_the_new_run(space):
+    space.apply(versioned("1"))
+    space.finish()
+    space.pipeline("Succeeded")
+    space.operator.kill()
+    name = space.sparkpipe("trigger", "demo").stdout.strip()
+    assert f"the driver of {name} has not started" in space.sparkpipe("logs", "demo").stderr

@@ -8,7 +8,7 @@ use serde_json::Value;
 
 use super::trigger::POLL;
 use crate::api::application::DRIVER_CONTAINER;
-use crate::api::names;
+use crate::api::{Reason, names};
 use crate::cli::args::{Logs, Target};
 use crate::cli::connection::{LivePipeline, LiveRun, Session};
 use crate::cli::{Error, output};
@@ -53,7 +53,9 @@ async fn find_run(session: &Session, target: &Target) -> Result<String, Error> {
     let meant = pipeline.status.environments.iter().filter(|entry| is_meant(&entry.name));
     match &meant.filter_map(|entry| Some((entry.name.as_str(), entry.run.as_ref()?))).collect::<Vec<_>>()[..]
     {
-        [(_, run)] => Ok(run.to_string()),
+        [(environment, run)] => {
+            Ok(next_run(session, &target.name, environment).await?.unwrap_or(run.to_string()))
+        }
         [] => Err(Fault::new(
             "there has been no run yet",
             format!("see why with `sparkpipe status {}`", target.name),
@@ -65,6 +67,18 @@ async fn find_run(session: &Session, target: &Target) -> Result<String, Error> {
         )
         .into()),
     }
+}
+
+/// The unfinished run that has the turn or gets it next. Right after `trigger`, the status still names
+/// the one before.
+async fn next_run(session: &Session, pipeline: &str, environment: &str) -> Result<Option<String>, Error> {
+    let runs = session.runs(pipeline).await?.into_iter();
+    let unfinished = runs.filter(|run| run.environment() == Some(environment) && !run.status.is_finished());
+    let order = |run: &LiveRun| {
+        let time = run.spec.parsed_time().ok().flatten().unwrap_or(run.metadata.creation_timestamp);
+        (run.status.start_time.is_none(), time)
+    };
+    Ok(unfinished.min_by_key(order).map(|run| run.metadata.name))
 }
 
 async fn started_driver(session: &Session, run: &str, waits: bool) -> Result<String, Error> {
@@ -85,8 +99,10 @@ async fn started_driver(session: &Session, run: &str, waits: bool) -> Result<Str
             return Ok(pod);
         }
         let message = status.as_ref().and_then(|status| status.message.clone());
+        let is_news = status.as_ref().is_some_and(|status| status.reason != Some(Reason::Starting));
         let why =
-            message.as_deref().map(|message| format!(" ({})", output::one_line(message))).unwrap_or_default();
+            message.as_deref().filter(|_| is_news).map(|message| format!(" ({})", output::one_line(message)));
+        let why = why.unwrap_or_default();
         if status.is_none_or(|status| status.is_finished()) {
             return Err(Fault::new(
                 format!("the run {run} has no driver pod{why}"),
