@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from ..programs import SPARKPIPE, environment
-from .report import Row, ratio, seconds
+from .report import Row, seconds
 
 _EVENTS = "select id, id % 100000 as customer, sha2(string(id), 256) as digest from range(0, ROWS, 1, 8)"
 _CUSTOMERS = "select id as customer, id % 50 as country from range(100000)"
@@ -72,14 +72,10 @@ def overhead() -> Iterator[Row]:
         commands = (["spark-submit", "job.py"], [str(SPARKPIPE), "run", "plan.json", "-P", f"rows={_ROWS}"])
         times: tuple[list[float], list[float]] = ([], [])
         plans = set()
-        for side in (0, 1, 1, 0, 0, 1):
+        for side in (0, 1, 1, 0, 0, 1, 1, 0, 0, 1):
             times[side].append(seconds(functools.partial(run, commands[side])))
             plans.add(_physical_plan(folder))
-    yield ratio(
-        "A plan on Spark, against the same job in PySpark",
-        statistics.median(times[0]),
-        statistics.median(times[1]),
-        "s",
-        1.05,
-    )
-    yield Row("Different physical plans among those six runs", "", str(len(plans)), len(plans), "", 1)
+    direct, planned = map(statistics.median, times)
+    spreads = [f"{statistics.median(own):.1f} s ({min(own):.1f} to {max(own):.1f})" for own in times]
+    yield Row("A plan on Spark, against the same job in PySpark", spreads[0], spreads[1], planned / direct, "x", 1.05)
+    yield Row("Different physical plans among those ten runs", "", str(len(plans)), len(plans), "", 1)
