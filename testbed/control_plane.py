@@ -98,13 +98,17 @@ class ControlPlane:
         wait_for("the API server", is_ready, 180)
 
     def restart_api_server(self) -> None:
+        """The garbage collector starts afresh too: while its watch is down, it can miss the deletion of an
+        owner that is then created again, and would never collect that owner's children."""
+        self._controllers.kill()
         self.api_server.kill()
         self.api_server = self._start_api_server()
         self._wait_until_ready()
+        self.start_controllers()
 
     def start_controllers(self) -> None:
         """Call it once the CRDs are installed: the garbage collector looks for new ones only every 30 s."""
-        manager = self._start(
+        self._controllers = self._start(
             "kube-controller-manager",
             f"--kubeconfig={self.kubeconfig}",
             "--controllers=garbagecollector,namespace,serviceaccount,clusterrole-aggregation",
@@ -113,7 +117,7 @@ class ControlPlane:
             "--kube-api-qps=500",
             "--kube-api-burst=500",
         )
-        self.cleanup.callback(manager.kill)
+        self.cleanup.callback(self._controllers.kill)
 
     def write_kubeconfig(self, name: str, token: str, namespace: str = "default", proxy: int | None = None) -> Path:
         direct = {"server": f"https://127.0.0.1:{self.port}", "certificate-authority": str(self.certificate)}
