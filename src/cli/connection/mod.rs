@@ -1,7 +1,9 @@
 //! Reaches the cluster as kubectl would, and reads our resources from it.
 
-use kube::config::{KubeConfigOptions, Kubeconfig};
-use kube::{Client, Config};
+mod kubeconfig;
+mod oidc;
+mod proxy;
+
 use serde::Deserialize;
 use serde_json::Value;
 
@@ -46,26 +48,7 @@ pub struct LiveRun {
 }
 
 pub async fn connect(arguments: &args::Kubeconfig) -> Result<Cluster, Error> {
-    let unusable = |error: &dyn std::error::Error| {
-        Fault::new(
-            format!("cannot load a kubeconfig: {error}"),
-            "set KUBECONFIG, or pass --kubeconfig and --context",
-        )
-    };
-    let options = KubeConfigOptions { context: arguments.context.clone(), ..Default::default() };
-    let mut config = match (&arguments.kubeconfig, &arguments.context) {
-        (Some(path), _) => {
-            let file = Kubeconfig::read_from(path).map_err(|error| unusable(&error))?;
-            Config::from_custom_kubeconfig(file, &options).await.map_err(|error| unusable(&error))?
-        }
-        (None, Some(_)) => Config::from_kubeconfig(&options).await.map_err(|error| unusable(&error))?,
-        (None, None) => Config::infer().await.map_err(|error| unusable(&error))?,
-    };
-    // A retry inside the client would slip past the leader's deadline for writes.
-    config.default_retry = false;
-    // A quiet stream's log can be silent for hours, and watches and requests have timeouts of their own.
-    config.read_timeout = None;
-    Ok(Cluster::new(Client::try_from(config).map_err(|error| unusable(&error))?))
+    Ok(Cluster::new(kubeconfig::connect(arguments).await?))
 }
 
 impl Session {
