@@ -42,6 +42,9 @@ class Drop(Exception):  # noqa: N818
 class Faults:
     """What the proxy does to each request. This one does nothing."""
 
+    # The seconds for which a 429 asks the client to wait.
+    retry_after: int | None = None
+
     def before(self, request: Request) -> int | None:
         """An error code to answer with, instead of passing the request on."""
         return None
@@ -122,6 +125,8 @@ class _Handler(BaseHTTPRequestHandler):
     def _answer(self, code: int, body: bytes) -> None:
         self.send_response(code)
         self.send_header("Content-Length", str(len(body)))
+        if code == 429 and self.server.faults.retry_after:
+            self.send_header("Retry-After", str(self.server.faults.retry_after))
         self.end_headers()
         self.wfile.write(body)
 

@@ -1,4 +1,4 @@
-"""The one stand-in: it plays the kubelet and Kubeflow's Spark operator, on local Spark.
+"""For tests without root: plays the kubelet and Kubeflow's Spark operator, on local Spark.
 
 Of sparkpipe it knows only SPARKPIPE_ROOT and where the termination message goes.
 """
@@ -8,16 +8,17 @@ from __future__ import annotations
 import base64
 import contextlib
 import copy
-import re
+import subprocess
 import threading
 from pathlib import Path
 
+from . import submission
 from .client import UNREACHABLE, ApiError, Client, Json
 from .control_plane import ControlPlane
 from .kubelet_logs import NODE, LogServer
 from .programs import Process, environment
 
-_DRIVER = "spark-kubernetes-driver"
+_DRIVER = submission.CONTAINERS["driver"]
 _POLL_SECONDS = 0.2
 
 
@@ -27,14 +28,13 @@ def driver_pod(application: Json) -> Json:
     pod = copy.deepcopy(spec["driver"].get("template", {}).get("spec", {"containers": [{"name": _DRIVER}]}))
     pod["containers"][0].update(image=spec["image"], args=spec.get("arguments", []))
     pod.update(nodeName=NODE, restartPolicy="Never", serviceAccountName=spec["driver"]["serviceAccount"])
-    owner = {key: application[key] for key in ("apiVersion", "kind")} | {key: metadata[key] for key in ("name", "uid")}
     return {
         "apiVersion": "v1",
         "kind": "Pod",
         "metadata": {
-            "name": f"{metadata['name']}-driver",
+            "name": submission.driver_name(application),
             "labels": {**metadata.get("labels", {}), "spark-role": "driver"},
-            "ownerReferences": [{**owner, "controller": True, "blockOwnerDeletion": True}],
+            "ownerReferences": [submission.owner_reference(application)],
         },
         "spec": pod,
     }
@@ -119,6 +119,8 @@ class StandIn:
         if is_mounted:
             variables = environment(SPARKPIPE_ROOT=f"{root}/opt/sparkpipe", SPARKPIPE_TERMINATION_LOG=f"{root}/ending")
             variables.update(application["spec"]["driver"].get("envVars", {}))
+            for container in pod["spec"].get("initContainers", []):
+                subprocess.run(_unescaped(container["command"]), env=variables, check=True)
             driver = Process(_command(application, pod, root), root / "log", variables, self._folder)
             try:
                 self._logs.drivers[pod["metadata"]["namespace"], name] = driver
@@ -140,6 +142,8 @@ def _mount(client: Client, pod: Json, root: Path) -> bool:
     volumes = {volume["name"]: volume for volume in pod["spec"]["volumes"]}
     for mount in pod["spec"]["containers"][0]["volumeMounts"]:
         volume = volumes[mount["name"]]
+        if "emptyDir" in volume:
+            (root / mount["mountPath"].lstrip("/")).mkdir(parents=True, exist_ok=True)
         for source in volume.get("projected", {}).get("sources", [volume]):
             plural, reference = (
                 ("secrets", source["secret"]) if "secret" in source else ("configmaps", source.get("configMap"))
@@ -162,13 +166,21 @@ def _mount(client: Client, pod: Json, root: Path) -> bool:
 def _command(application: Json, pod: Json, root: Path) -> list[str]:
     spec = application["spec"]
     conf = {
-        **spec.get("sparkConf", {}),
-        **{f"spark.hadoop.{key}": value for key, value in spec.get("hadoopConf", {}).items()},
+        **submission.own_settings(spec),
         "spark.ui.enabled": "false",
         "spark.driver.bindAddress": "127.0.0.1",
         "spark.driver.host": "127.0.0.1",
     }
-    settings = [part for key, value in conf.items() for part in ("--conf", f"{key}={value}")]
+    if "javaOptions" in spec["driver"]:
+        conf["spark.driver.extraJavaOptions"] = spec["driver"]["javaOptions"]
+    flags = [flag.replace("@/opt/sparkpipe/", f"@{root}/opt/sparkpipe/") for flag in submission.as_flags(conf)]
+    if "mainClass" in spec:
+        flags += ["--class", spec["mainClass"]]
     main_file = spec["mainApplicationFile"].replace("local://", str(root))
-    arguments = [re.sub(r"\$\$", "$", argument) for argument in pod["spec"]["containers"][0].get("args", [])]
-    return ["spark-submit", "--master", "local[*]", *settings, main_file, *arguments]
+    arguments = _unescaped(pod["spec"]["containers"][0].get("args", []))
+    return ["spark-submit", "--master", "local[*]", *flags, main_file, *arguments]
+
+
+def _unescaped(texts: list[str]) -> list[str]:
+    """As the kubelet hands on a container's command and arguments."""
+    return [text.replace("$$", "$") for text in texts]

@@ -37,7 +37,8 @@ spec:
       ignoreDifferences:
         - group: sparkpipe.dev
           kind: SparkPipeline
-          jsonPointers: [/spec/runPolicy/suspend]
+          jqPathExpressions: [.spec.runPolicy.suspend, ".spec.environments[]?.runPolicy.suspend"]
       syncPolicy:
         automated: {prune: true, selfHeal: true}
-        syncOptions: [RespectIgnoreDifferences=true]
+        # Pruned in the foreground, a stream would lose its executors in the middle of a batch.
+        syncOptions: [RespectIgnoreDifferences=true, PrunePropagationPolicy=background]

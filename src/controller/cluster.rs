@@ -3,17 +3,24 @@
 use std::cell::Cell;
 use std::time::Duration;
 
-use http::Method;
+use http::{Method, Response, StatusCode, header};
+use http_body_util::BodyExt;
 use kube::Client;
-use kube::core::ApiResource;
+use kube::client::Body;
+use kube::core::{ApiResource, Status};
 use serde::de::{DeserializeOwned, IgnoredAny};
 use serde_json::{Value, json};
 use tokio::time::Instant;
 
+use super::queue;
 use crate::api::{self, application};
 use crate::diagnostic::shorten;
 
 const TIMEOUT: Duration = Duration::from_secs(20);
+/// How often one request is sent to a server that asks for patience, as in kubectl.
+const MOST_TRIES: u32 = 10;
+/// The longest `Retry-After` that is obeyed in full.
+pub const LONGEST_PAUSE: Duration = Duration::from_secs(60);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Kind {
@@ -174,18 +181,10 @@ impl Cluster {
         self.send(Method::PUT, kind, path, Some(object)).await
     }
 
-    /// Deletes the object with this UID, if it is still there. With `waits_for_children`, it stays
-    /// until what it owns is gone.
-    pub async fn delete(
-        &self,
-        kind: Kind,
-        namespace: &str,
-        name: &str,
-        uid: &str,
-        waits_for_children: bool,
-    ) -> Result<(), ApiError> {
-        let propagation = if waits_for_children { "Foreground" } else { "Background" };
-        let options = json!({"preconditions": {"uid": uid}, "propagationPolicy": propagation});
+    /// Deletes the object with this UID, if it is still there. Its children follow from the top down, so
+    /// that a driver which is finishing its batch keeps its executors.
+    pub async fn delete(&self, kind: Kind, namespace: &str, name: &str, uid: &str) -> Result<(), ApiError> {
+        let options = json!({"preconditions": {"uid": uid}, "propagationPolicy": "Background"});
         match self
             .send(Method::DELETE, kind, format!("{}/{name}", kind.collection(namespace)), Some(&options))
             .await
@@ -195,6 +194,13 @@ impl Cluster {
         }
     }
 
+    /// The log of a pod's driver container, as it arrives.
+    pub async fn driver_log(&self, namespace: &str, pod: &str, follows: bool) -> Result<Body, ApiError> {
+        let query = format!("container={}&follow={follows}", application::DRIVER_CONTAINER);
+        let path = format!("{}/{pod}/log?{query}", Kind::Pod.collection(namespace));
+        self.open(Method::GET, Kind::Pod, &path, None).await
+    }
+
     async fn send<T: DeserializeOwned>(
         &self,
         method: Method,
@@ -202,6 +208,48 @@ impl Cluster {
         path: String,
         body: Option<&Value>,
     ) -> Result<T, ApiError> {
+        let answer = self.open(method, kind, &path, body).await?;
+        let bytes = within_timeout(answer.collect()).await?.to_bytes();
+        // Decoded here because kube would log the whole body on a failure, and it may be a Secret's.
+        serde_json::from_slice(&bytes)
+            .map_err(|_| ApiError::Unavailable(format!("its {} cannot be decoded", kind.name())))
+    }
+
+    /// Sends a request, and sends it again for as long as the server says that it is too busy to look.
+    async fn open(
+        &self,
+        method: Method,
+        kind: Kind,
+        path: &str,
+        body: Option<&Value>,
+    ) -> Result<Body, ApiError> {
+        let mut tries = 0;
+        loop {
+            let response = self.send_once(&method, kind, path, body).await?;
+            if response.status().is_success() {
+                return Ok(response.into_body());
+            }
+            let is_throttled = response.status() == StatusCode::TOO_MANY_REQUESTS;
+            let pause = retry_after(&response).or(is_throttled.then(|| queue::backoff(tries)));
+            let error = refusal(response).await;
+            let Some(pause) = pause else { return Err(error) };
+            tokio::time::sleep(pause).await;
+            tries += 1;
+            // After any other answer a write may have happened, and only the caller knows what then.
+            let can_repeat = is_throttled || method == Method::GET;
+            if !can_repeat || tries == MOST_TRIES {
+                return Err(error);
+            }
+        }
+    }
+
+    async fn send_once(
+        &self,
+        method: &Method,
+        kind: Kind,
+        path: &str,
+        body: Option<&Value>,
+    ) -> Result<Response<Body>, ApiError> {
         // A process that was paused can wake in the middle of a reconcile, so every write checks.
         let is_past_deadline = self.write_deadline.get().is_some_and(|deadline| Instant::now() >= deadline);
         if method != Method::GET && kind != Kind::Lease && is_past_deadline {
@@ -210,13 +258,33 @@ impl Cluster {
         let request = http::Request::builder()
             .method(method)
             .uri(path)
-            .header(http::header::CONTENT_TYPE, "application/json")
-            .body(body.map(|body| body.to_string().into_bytes()).unwrap_or_default())
+            .header(header::CONTENT_TYPE, "application/json")
+            .body(Body::from(body.map(|body| body.to_string().into_bytes()).unwrap_or_default()))
             .map_err(|error| ApiError::Rejected(error.to_string()))?;
-        let answer = tokio::time::timeout(TIMEOUT, self.client.request_text(request)).await;
-        let text = answer.map_err(|_| ApiError::Unavailable(format!("no answer within {TIMEOUT:?}")))??;
-        // Decoded here because kube would log the whole body on a failure, and it may be a Secret's.
-        serde_json::from_str(&text)
-            .map_err(|_| ApiError::Unavailable(format!("its {} cannot be decoded", kind.name())))
+        within_timeout(self.client.send(request)).await
     }
+}
+
+async fn within_timeout<T>(step: impl Future<Output = Result<T, kube::Error>>) -> Result<T, ApiError> {
+    match tokio::time::timeout(TIMEOUT, step).await {
+        Ok(result) => Ok(result?),
+        Err(_) => Err(ApiError::Unavailable(format!("no answer within {TIMEOUT:?}"))),
+    }
+}
+
+fn retry_after(response: &Response<Body>) -> Option<Duration> {
+    let seconds = response.headers().get(header::RETRY_AFTER)?.to_str().ok()?.parse().ok()?;
+    Some(Duration::from_secs(seconds).min(LONGEST_PAUSE))
+}
+
+async fn refusal(response: Response<Body>) -> ApiError {
+    let code = response.status().as_u16();
+    let bytes = match within_timeout(response.into_body().collect()).await {
+        Ok(body) => body.to_bytes(),
+        Err(error) => return error,
+    };
+    // A proxy in between answers in plain text, and so does the server for a kind that it lacks.
+    let status: Status = serde_json::from_slice(&bytes)
+        .unwrap_or_else(|_| Status::failure(&String::from_utf8_lossy(&bytes), ""));
+    kube::Error::Api(status.with_code(code).boxed()).into()
 }

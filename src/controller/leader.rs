@@ -13,6 +13,7 @@ use tokio::time::{Instant, sleep, timeout, timeout_at};
 use tracing::{info, warn};
 
 use super::cluster::{ApiError, Cluster, Kind};
+use super::health::Role;
 
 pub struct LeaseSettings {
     pub namespace: String,
@@ -35,8 +36,8 @@ impl<'a> Elector<'a> {
         Elector { cluster, settings, identity, deadline: Cell::new(Instant::now()) }
     }
 
-    /// Returns once this process leads.
-    pub async fn acquire(&self) {
+    /// Returns once this process leads. Until then, `role` says whether another is known to.
+    pub async fn acquire(&self, role: &Cell<Role>) {
         info!(identity = self.identity, lease = self.settings.name, "waiting for the Lease");
         let mut last_change = (Value::Null, Instant::now());
         loop {
@@ -55,8 +56,11 @@ impl<'a> Elector<'a> {
             };
             match attempt.await {
                 Ok(true) => return info!("leading"),
-                Ok(false) | Err(ApiError::Conflict | ApiError::AlreadyExists) => {}
-                Err(error) => warn!(%error, "cannot take the Lease"),
+                Ok(false) | Err(ApiError::Conflict | ApiError::AlreadyExists) => role.set(Role::StandingBy),
+                Err(error) => {
+                    role.set(Role::Unknown);
+                    warn!(%error, "cannot take the Lease");
+                }
             }
             sleep(self.period().mul_f64(0.5 + fastrand::f64() / 2.0)).await;
         }

@@ -1,7 +1,5 @@
 //! Prometheus metrics. Every label has a fixed set of values, and none is an object's name.
 
-use std::cell::Cell;
-
 use jiff::SignedDuration;
 use prometheus_client::metrics::counter::Counter;
 use prometheus_client::metrics::family::Family;
@@ -10,6 +8,7 @@ use prometheus_client::metrics::histogram::Histogram;
 use prometheus_client::registry::{Metric, Registry};
 
 use super::cluster::ApiError;
+use super::health::{Health, Role, WatchState};
 use crate::api::Phase;
 
 type Labelled = Family<[(&'static str, &'static str); 1], Counter>;
@@ -29,7 +28,7 @@ pub struct Metrics {
     pipelines: Gauge,
     queue_depth: Gauge,
     leader: Gauge,
-    is_standing_by: Cell<bool>,
+    forbidden_namespaces: Gauge,
 }
 
 fn add<M: Metric + Clone>(registry: &mut Registry, name: &str, help: &str, metric: M) -> M {
@@ -59,7 +58,12 @@ impl Default for Metrics {
                 Gauge::default(),
             ),
             leader: add(r, "leader", "Whether this replica does the work", Gauge::default()),
-            is_standing_by: Cell::new(false),
+            forbidden_namespaces: add(
+                r,
+                "forbidden_namespaces",
+                "Namespaces that cannot be watched",
+                Gauge::default(),
+            ),
             registry,
         };
         // Series that start at zero let `rate()` see the first increase.
@@ -107,16 +111,14 @@ impl Metrics {
         }
     }
 
-    pub fn set_standing_by(&self, is_standing_by: bool) {
-        self.is_standing_by.set(is_standing_by);
-        self.leader.set(i64::from(!is_standing_by));
-    }
-
-    pub fn is_standing_by(&self) -> bool {
-        self.is_standing_by.get()
-    }
-
-    pub fn encode(&self, pipelines: usize, queue_depth: usize) -> Result<String, std::fmt::Error> {
+    pub fn encode(
+        &self,
+        pipelines: usize,
+        queue_depth: usize,
+        health: &Health,
+    ) -> Result<String, std::fmt::Error> {
+        self.leader.set(i64::from(health.role.get() == Role::Leading));
+        self.forbidden_namespaces.set(health.count(WatchState::Forbidden) as i64);
         self.pipelines.set(pipelines as i64);
         self.queue_depth.set(queue_depth as i64);
         let mut text = String::new();

@@ -3,6 +3,7 @@
 mod cache;
 mod cluster;
 mod events;
+mod health;
 mod leader;
 mod metrics;
 mod queue;
@@ -22,6 +23,7 @@ use tracing::{Instrument, debug, info, info_span, warn};
 
 use crate::document::Object;
 pub use cluster::{ApiError, Cluster, Kind};
+use health::Role;
 pub use leader::LeaseSettings;
 
 /// Reconciles in flight at once. They wait on the API server, so one thread serves them all.
@@ -57,6 +59,7 @@ struct Operator {
     queue: queue::Queue,
     events: events::Events,
     metrics: metrics::Metrics,
+    health: health::Health,
 }
 
 /// Runs until SIGTERM or SIGINT, or until leadership is lost.
@@ -68,17 +71,23 @@ pub async fn run(cluster: Cluster, settings: Settings) -> Result<(), Error> {
     info!(address = %listener.local_addr()?, version = env!("CARGO_PKG_VERSION"), "listening");
     let (events, outbox) = events::channel();
     let cache = RefCell::new(cache::Cache::default());
-    let operator =
-        Operator { settings, cluster, cache, events, queue: Default::default(), metrics: Default::default() };
+    let operator = Operator {
+        settings,
+        cluster,
+        cache,
+        events,
+        queue: Default::default(),
+        metrics: Default::default(),
+        health: Default::default(),
+    };
     let elector =
         operator.settings.lease.as_ref().map(|lease| leader::Elector::new(&operator.cluster, lease));
 
     let lead = async {
         if let Some(elector) = &elector {
-            operator.metrics.set_standing_by(true);
-            elector.acquire().await;
+            elector.acquire(&operator.health.role).await;
         }
-        operator.metrics.set_standing_by(false);
+        operator.health.role.set(Role::Leading);
         let hold = async {
             match &elector {
                 Some(elector) => elector.hold().await,

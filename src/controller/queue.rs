@@ -7,7 +7,7 @@ use std::time::Duration;
 use tokio::sync::Notify;
 use tokio::time::Instant;
 
-use super::cache::Key;
+use super::cache::{Key, Scope};
 
 /// How long to wait after `failures` failures in a row. The jitter keeps retries from marching in step.
 pub fn backoff(failures: u32) -> Duration {
@@ -25,10 +25,13 @@ pub struct Queue {
 
 #[derive(Default)]
 struct State {
-    is_open: bool,
+    /// The scopes whose watches have all listed their objects.
+    open: HashSet<Scope>,
+    /// Work in the other scopes, whose cache is not whole yet.
+    held: Vec<Key>,
     is_draining: bool,
     ready: VecDeque<Key>,
-    /// In `ready`, or to be put there when the reconcile in flight ends.
+    /// In `ready` or `held`, or to be put there when the reconcile in flight ends.
     dirty: HashSet<Key>,
     in_flight: HashSet<Key>,
     failures: HashMap<Key, u32>,
@@ -37,14 +40,15 @@ struct State {
 }
 
 impl Queue {
-    /// Lets work begin, once every watch has listed its objects.
-    pub fn open(&self) {
-        self.state.borrow_mut().is_open = true;
+    /// Lets work begin in `scope`, once each of its watches has listed its objects.
+    pub fn open(&self, scope: &Scope) {
+        let mut state = self.state.borrow_mut();
+        state.open.insert(scope.clone());
+        for key in std::mem::take(&mut state.held) {
+            state.dirty.remove(&key);
+            state.add(key);
+        }
         self.changed.notify_waiters();
-    }
-
-    pub fn is_open(&self) -> bool {
-        self.state.borrow().is_open
     }
 
     pub fn depth(&self) -> usize {
@@ -103,14 +107,19 @@ impl State {
         if let Some(timer) = self.timer_of.remove(&key) {
             self.timers.remove(&(timer, key.clone()));
         }
-        if self.dirty.insert(key.clone()) && !self.in_flight.contains(&key) {
+        if !self.dirty.insert(key.clone()) || self.in_flight.contains(&key) {
+            return;
+        }
+        if self.open.contains(&None) || self.open.contains(&Some(key.namespace.clone())) {
             self.ready.push_back(key);
+        } else {
+            self.held.push(key);
         }
     }
 
     /// The next key, or else when the next timer is due.
     fn take(&mut self) -> Result<Key, Option<Instant>> {
-        if !self.is_open || self.is_draining {
+        if self.is_draining {
             return Err(None);
         }
         while let Some((_, key)) = self.timers.first().filter(|(timer, _)| *timer <= Instant::now()) {
@@ -137,10 +146,21 @@ mod tests {
     }
 
     #[test]
+    fn work_waits_only_for_its_own_namespace() {
+        let (queue, [early, late]) = (Queue::default(), ["early", "late"].map(|name| Key::new(name, "a")));
+        let take = || queue.state.borrow_mut().take().ok();
+        queue.add(vec![late.clone(), early.clone(), late.clone()]);
+        queue.open(&Some("early".into()));
+        assert_eq!([take(), take()], [Some(early), None]);
+        queue.open(&Some("late".into()));
+        assert_eq!([take(), take()], [Some(late), None]);
+    }
+
+    #[test]
     fn a_busy_pipeline_goes_to_the_back_and_never_runs_twice_at_once() {
         let (queue, [busy, quiet]) = (Queue::default(), ["busy", "quiet"].map(|name| Key::new("ns", name)));
         let take = || queue.state.borrow_mut().take().ok();
-        queue.open();
+        queue.open(&None);
         queue.add(vec![busy.clone()]);
         assert_eq!(take(), Some(busy.clone()));
         queue.add(vec![busy.clone(), busy.clone()]);

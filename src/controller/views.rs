@@ -44,6 +44,8 @@ struct Labels {
     pipeline: Option<String>,
     #[serde(rename = "sparkpipe.dev/environment")]
     environment: Option<String>,
+    #[serde(rename = "sparkpipe.dev/run")]
+    run: Option<String>,
     #[serde(rename = "sparkpipe.dev/sequence")]
     sequence: Option<String>,
 }
@@ -338,10 +340,13 @@ impl View for ApplicationView {
 pub struct PodView {
     pub id: Identity,
     pub environment: Box<str>,
+    /// The label of its run.
+    pub run: Box<str>,
     pub is_finished: bool,
     /// Why it has not started.
     pub hindrance: Option<Box<str>>,
-    /// The driver container's termination message, or else the pod's reason for ending.
+    /// The termination message of the driver, or of an init container that failed, or else the pod's reason
+    /// for ending.
     pub last_words: Option<Box<str>>,
 }
 
@@ -363,9 +368,14 @@ impl View for PodView {
         let waiting = containers().map(|container| &container["state"]["waiting"]);
         let driver = containers().find(|container| container["name"] == api::application::DRIVER_CONTAINER);
         let ending = driver.map_or(&Value::Null, |driver| &driver["state"]["terminated"]);
+        let failed_init = items("initContainerStatuses")
+            .map(|container| &container["state"]["terminated"])
+            .find(|ending| ending["exitCode"].as_i64().is_some_and(|code| code != 0));
+        let ending = failed_init.filter(|_| ending.is_null()).unwrap_or(ending);
         PodView {
             id: Identity::of(&raw.metadata),
             environment: raw.metadata.labels.environment.as_deref().unwrap_or_default().into(),
+            run: raw.metadata.labels.run.as_deref().unwrap_or_default().into(),
             is_finished: status["phase"] == "Succeeded" || status["phase"] == "Failed",
             hindrance: unscheduled.chain(waiting).find_map(explain),
             last_words: text_at(ending, "/message").or_else(|| explain(&status)),

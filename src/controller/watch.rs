@@ -1,20 +1,21 @@
 //! Keeps the cache current, and queues the pipelines that each change concerns.
 
 use std::borrow::Cow;
-use std::cell::Cell;
 use std::pin::pin;
+use std::time::Duration;
 
 use futures::future::join_all;
 use futures::{FutureExt, StreamExt};
 use k8s_openapi::apimachinery::pkg::apis::meta::v1::ObjectMeta;
-use kube::core::{ApiResource, DynamicResourceScope};
+use kube::core::{ApiResource, DynamicResourceScope, Status};
 use kube::runtime::watcher::{self, Event};
 use kube::{Api, Resource};
 use serde::Deserialize;
 use tracing::{info, warn};
 
 use super::cache::{Cached, Key, Scope};
-use super::cluster::Kind;
+use super::cluster::{Kind, LONGEST_PAUSE};
+use super::health::WatchState;
 use super::views::{ApplicationView, PipelineView, PodView, Raw, RunView};
 use super::{Operator, queue};
 use crate::api::names::{PIPELINE_LABEL, RUN_LABEL};
@@ -24,10 +25,12 @@ pub async fn run(operator: &Operator) {
         [] => vec![None],
         names => names.iter().map(|name| Some(name.as_str().into())).collect(),
     };
-    let unlisted = Cell::new(0);
     let mut watches = Vec::new();
     for scope in &scopes {
-        let watch = Watch { operator, scope, unlisted: &unlisted };
+        let watch = Watch { operator, scope };
+        for kind in [Kind::Pipeline, Kind::Run, Kind::Application, Kind::Pod, Kind::ConfigMap] {
+            operator.health.note(scope, kind, WatchState::Listing);
+        }
         let all = watcher::Config::default();
         let drivers = all.clone().labels(&format!("{PIPELINE_LABEL},spark-role=driver"));
         watches.extend([
@@ -40,10 +43,10 @@ pub async fn run(operator: &Operator) {
             watch.sources(Kind::ConfigMap, all.clone().labels(&format!("!{RUN_LABEL}"))).boxed_local(),
         ]);
         if operator.settings.reads_secrets {
+            operator.health.note(scope, Kind::Secret, WatchState::Listing);
             watches.push(watch.sources(Kind::Secret, all).boxed_local());
         }
     }
-    unlisted.set(watches.len());
     join_all(watches).await;
 }
 
@@ -51,8 +54,6 @@ pub async fn run(operator: &Operator) {
 struct Watch<'a> {
     operator: &'a Operator,
     scope: &'a Scope,
-    /// How many watches have yet to finish their first list.
-    unlisted: &'a Cell<usize>,
 }
 
 impl Watch<'_> {
@@ -91,10 +92,27 @@ impl Watch<'_> {
         self.follow(kind, config.page_size(10), handle).await;
     }
 
-    fn mark_listed(self, has_listed: &mut bool) {
-        if !std::mem::replace(has_listed, true) && self.unlisted.replace(self.unlisted.get() - 1) == 1 {
-            info!("every watch has listed its objects");
-            self.operator.queue.open();
+    fn mark_listed(self, kind: Kind) {
+        let health = &self.operator.health;
+        if health.note(self.scope, kind, WatchState::Listed) && health.has_listed(self.scope) {
+            info!(namespace = self.scope.as_deref(), "every watch has listed its objects");
+            self.operator.queue.open(self.scope);
+        }
+    }
+
+    fn report(self, kind: Kind, error: &watcher::Error, failures: u32) {
+        let (namespace, name) = (self.scope.as_deref(), kind.name());
+        self.operator.metrics.watch_failed();
+        match status_of(error).map(|status| status.code) {
+            Some(403) => {
+                if self.operator.health.note(self.scope, kind, WatchState::Forbidden) {
+                    warn!(namespace, kind = name, %error, "the watch failed, and nothing starts there until it is allowed");
+                }
+            }
+            Some(404) if failures > 0 => {}
+            Some(404) => warn!(kind = name, "the CRD is not installed; waiting for it"),
+            Some(410) => info!(namespace, kind = name, "the watch fell behind; listing again"),
+            _ => warn!(namespace, kind = name, %error, "the watch failed; will retry"),
         }
     }
 
@@ -125,34 +143,35 @@ impl Watch<'_> {
                         if is_list_end && has_listed {
                             info!(kind = kind.name(), "listed again");
                         }
+                        if is_list_end {
+                            has_listed = true;
+                            self.mark_listed(kind);
+                        }
                         if !is_listing {
                             failures = 0;
-                            self.mark_listed(&mut has_listed);
                         }
                         continue;
                     }
                     Err(error) => error,
                 };
-                let code = status_code(&error);
-                self.operator.metrics.watch_failed();
+                self.report(kind, &error, failures);
+                let code = status_of(&error).map(|status| status.code);
                 if code == Some(404) && kind == Kind::Application {
                     // Without the CRD there are no applications, so the rest can go ahead.
                     self.operator
                         .queue
                         .add([Event::Init, Event::InitDone].into_iter().flat_map(&handle).collect());
-                    self.mark_listed(&mut has_listed);
-                }
-                match code {
-                    Some(404) if failures > 0 => {}
-                    Some(404) => warn!(kind = kind.name(), "the CRD is not installed; waiting for it"),
-                    Some(410) => info!(kind = kind.name(), "the watch fell behind; listing again"),
-                    _ => warn!(kind = kind.name(), %error, "the watch failed; will retry"),
+                    self.mark_listed(kind);
                 }
                 // Capped at a few seconds: while a watch is down, nothing else notices changes.
-                tokio::time::sleep(queue::backoff(failures.min(5))).await;
+                tokio::time::sleep(queue::backoff(failures.min(5)).max(retry_after(&error))).await;
                 failures += 1;
                 if is_listing && matches!(code, Some(400 | 422 | 500)) {
                     streams_lists = !streams_lists && code == Some(500);
+                    break;
+                }
+                // Only a new list would show that the watch is allowed again.
+                if code == Some(403) {
                     break;
                 }
             }
@@ -160,15 +179,20 @@ impl Watch<'_> {
     }
 }
 
-fn status_code(error: &watcher::Error) -> Option<u16> {
+fn status_of(error: &watcher::Error) -> Option<&Status> {
     use watcher::Error::{InitialListFailed, WatchError, WatchFailed, WatchStartFailed};
     match error {
         InitialListFailed(kube::Error::Api(status))
         | WatchStartFailed(kube::Error::Api(status))
         | WatchFailed(kube::Error::Api(status))
-        | WatchError(status) => Some(status.code),
+        | WatchError(status) => Some(status),
         _ => None,
     }
+}
+
+fn retry_after(error: &watcher::Error) -> Duration {
+    let details = status_of(error).and_then(|status| status.details.as_ref());
+    Duration::from_secs(details.map_or(0, |details| details.retry_after_seconds.into())).min(LONGEST_PAUSE)
 }
 
 /// A [`Raw`] object of any kind, in the shape that kube's watcher needs.

@@ -39,9 +39,8 @@ class RandomFaults(Faults):
 
 
 class Sabotage(Faults):
-    """Hides driver pods and makes deletions return early, which must lead to two drivers at once."""
+    """Hides driver pods, which must lead to two drivers at once."""
 
     def before(self, request: Request) -> int | None:
-        request.body = request.body.replace(b"Foreground", b"Background")
         request.path = request.path.replace("spark-role%3Ddriver", "spark-role%3Dnone")
         return 404 if request.plural == "pods" and "?" not in request.path else None

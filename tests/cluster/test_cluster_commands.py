@@ -7,7 +7,9 @@ import pytest
 from support.cli import as_text, sparkpipe
 from support.manifests import config_map, pipeline, plan, source, versioned
 from support.snapshots import assert_snapshot, transcript
-from testbed.programs import wait_for
+from testbed.kubelet_logs import LogServer
+from testbed.programs import Process, wait_for
+from testbed.stand_in import driver_pod
 
 VARYING = [
     (r"test-\d+", "test"),
@@ -111,3 +113,19 @@ def test_logs_right_after_a_trigger_means_the_new_run(space):
     space.operator.kill()
     name = space.sparkpipe("trigger", "demo").stdout.strip()
     assert f"the driver of {name} has not started" in space.sparkpipe("logs", "demo").stderr
+
+
+@pytest.mark.parametrize("role", ["view", "admin"])
+def test_logs_needs_only_a_built_in_role(space, tmp_path, role):
+    space.apply(versioned("1", application={"driver": {"podName": "${run.name}-own"}}))
+    name = space.started()
+    pod = driver_pod(space.client.get("sparkapplications", name))
+    space.client.create(pod)
+    space.client.set_status("pods", f"{name}-own", {"phase": "Running"})
+    logs = LogServer(space.plane)
+    space.cleanup.callback(logs.stop)
+    logs.drivers[space.name, f"{name}-own"] = Process(["echo", "the log"], tmp_path / "log")
+    space.kubectl("create", "rolebinding", role, f"--clusterrole={role}", f"--serviceaccount={space.name}:default")
+    kubeconfig = space.plane.write_kubeconfig(role, space.kubectl("create", "token", "default").strip(), space.name)
+    done = sparkpipe("logs", "demo", "--kubeconfig", kubeconfig)
+    assert (done.stdout, done.stderr) == ("the log\n", "")

@@ -3,6 +3,7 @@
 import json
 import shutil
 
+import jq
 import yaml
 from lupa.lua51 import LuaRuntime, lua_type
 
@@ -130,6 +131,23 @@ def test_generators_feed_a_pipeline(space):
     assert space.entry("order-count")["revision"] in succeed(
         "render", "-", stdin=space.plane.run("kubectl", "kustomize", folder)
     )
+
+
+def test_the_application_set_ignores_all_that_the_action_suspend_changes(empty_space):
+    template = yaml.safe_load((ROOT / "gitops/argocd/applicationset.yaml").read_text())["spec"]["template"]
+    (ignored,) = template["spec"]["ignoreDifferences"]
+
+    def as_argo_cd_compares(spec):
+        return jq.first(" | ".join(f"del({path})" for path in ignored["jqPathExpressions"]), {"spec": spec})
+
+    policy = {"runPolicy": {"suspend": False, "historyLimit": 3}}
+    for stages in ({}, {"environments": {"dev": {}, "prod": policy}}):
+        empty_space.apply(versioned("1", **policy, **stages))
+        live = empty_space.client.get("sparkpipelines", "demo")
+        suspended = act("suspend", live)["spec"]
+        assert suspended != live["spec"]
+        assert as_argo_cd_compares(suspended) == as_argo_cd_compares(live["spec"])
+        assert as_argo_cd_compares(suspended)["spec"]["runPolicy"] == {"historyLimit": 3}
 
 
 def test_the_application_set_chooses_each_stages_environment(plane, tmp_path):

@@ -6,8 +6,6 @@ import signal
 from support.manifests import PASSWORD, pipeline, plan, reading, run, secret, versioned
 from support.space import Space, conditions
 from testbed import control_plane
-from testbed.operator_process import Operator
-from testbed.programs import wait_for
 from testbed.proxy import Faults
 from testbed.stand_in import driver_pod
 
@@ -114,21 +112,6 @@ def test_health_readiness_metrics_json_logs_and_a_clean_stop(empty_space):
     assert operator.popen.wait(10) == 0
     lines = [json.loads(line) for line in operator.log().splitlines()]
     assert [line["span"]["pipeline"] for line in lines if line.get("reason") == "Started"] == ["demo"] * 2
-
-
-def test_the_operator_is_not_ready_until_it_has_listed(empty_space):
-
-    class RefusePods(Faults):
-        def before(self, request):
-            return 403 if request.plural == "pods" else None
-
-    proxy = empty_space.proxy(RefusePods())
-    operator = Operator(empty_space.plane, f"--namespace={empty_space.name}", proxy=proxy.port)
-    empty_space.cleanup.callback(operator.kill)
-    wait_for("the refusal", lambda: "the watch failed" in operator.log())
-    assert [operator.fetch(path)[0] for path in ("/healthz", "/readyz")] == [200, 503]
-    proxy.faults = Faults()
-    operator.wait_until_ready()
 
 
 def test_a_server_without_streamed_lists_is_listed_in_pages(empty_space):

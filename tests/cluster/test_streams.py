@@ -36,6 +36,24 @@ def test_two_edits_while_the_old_driver_terminates_give_one_new_driver(space, la
     )
 
 
+def test_a_driver_that_is_stopping_keeps_its_executors(space):
+    old = streaming(space, versioned("1", stream=True))
+    driver = space.client.get("pods", f"{old}-driver")
+    owners = [{"apiVersion": "v1", "kind": "Pod", "name": f"{old}-driver", "uid": driver["metadata"]["uid"]}]
+    space.client.create({**driver, "metadata": {"name": "executor", "ownerReferences": owners}, "status": {}})
+
+    def is_terminating(pod):
+        return "deletionTimestamp" in space.client.get("pods", pod)["metadata"]
+
+    space.apply(versioned("2", stream=True))
+    wait_for("the driver to terminate", lambda: is_terminating(f"{old}-driver"))
+    space.settle()
+    assert (is_terminating("executor"), space.run(old, "Stopping")["status"]["phase"]) == (False, "Running")
+    space.release_driver(old)
+    space.run(old, "Replaced")
+    wait_for("the executor to follow", lambda: is_terminating("executor"))
+
+
 @pytest.mark.parametrize(("policy", "restarts"), [({}, True), ({"onSecretChange": "Ignore"}, False)])
 def test_a_changed_secret_restarts_a_stream(space, policy, restarts):
     space.apply(secret("db", password="old"), secret("unrelated", password="old"))

@@ -19,9 +19,11 @@ def name_of(resource):
 
 
 class Space:
-    def __init__(self, plane, name, cleanup):
+    patience = 40
+
+    def __init__(self, plane, name, cleanup, is_new=True):
         self.plane, self.name, self.cleanup = plane, name, cleanup
-        self.client = plane.add_namespace(name)
+        self.client = plane.add_namespace(name) if is_new else plane.client.within(name)
         self.operator = None
 
     def start(self, *flags, **options):
@@ -86,9 +88,12 @@ class Space:
 
     def _wait(self, what, check, seen):
         try:
-            return wait_for(what, check, 40)
+            return wait_for(what, check, self.patience)
         except TimeoutError as error:
-            raise AssertionError(f"{error}\n{seen.get('status')}\n{self.operator.log()[-3000:]}") from None
+            raise AssertionError(f"{error}\n{seen.get('status')}\n{self.clues()}") from None
+
+    def clues(self):
+        return self.operator.log()[-3000:]
 
     def names(self, plural):
         return sorted(map(name_of, self.client.items(plural)))
@@ -132,7 +137,6 @@ class Space:
         pod = f"{application}-driver"
         wait_for("the pod's deletion", lambda: "deletionTimestamp" in self.client.get("pods", pod)["metadata"])
         self.client.delete("pods", pod, gracePeriodSeconds=0)
-        wait_for("the application to go", lambda: self.client.get("sparkapplications", application) is None)
 
     def events(self, reason):
         return wait_for(f"an Event {reason}", lambda: [e for e in self.client.items("events") if e["reason"] == reason])

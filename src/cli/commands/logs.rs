@@ -1,13 +1,9 @@
 //! `sparkpipe logs`.
 
-use futures::AsyncBufReadExt;
-use k8s_openapi::api::core::v1::Pod;
-use kube::Api;
-use kube::api::LogParams;
+use http_body_util::BodyExt;
 use serde_json::Value;
 
 use super::trigger::POLL;
-use crate::api::application::DRIVER_CONTAINER;
 use crate::api::{Reason, names};
 use crate::cli::args::{Logs, Target};
 use crate::cli::connection::{LivePipeline, LiveRun, Session};
@@ -19,16 +15,11 @@ pub async fn run(arguments: &Logs) -> Result<(), Error> {
     let session = Session::open(&arguments.target.connection).await?;
     let run = find_run(&session, &arguments.target).await?;
     let pod = started_driver(&session, &run, arguments.follow).await?;
-    let pods: Api<Pod> = Api::namespaced(session.cluster.client.clone(), &session.namespace);
-    let wanted = LogParams {
-        follow: arguments.follow,
-        container: Some(DRIVER_CONTAINER.to_owned()),
-        ..LogParams::default()
-    };
-    let mut log = std::pin::pin!(pods.log_stream(&pod, &wanted).await.map_err(ApiError::from)?);
-    let mut line = Vec::new();
-    while log.read_until(b'\n', &mut line).await? > 0 {
-        output::print(std::mem::take(&mut line))?;
+    let mut log = session.cluster.driver_log(&session.namespace, &pod, arguments.follow).await?;
+    while let Some(frame) = log.frame().await {
+        if let Some(text) = frame.map_err(ApiError::from)?.data_ref() {
+            output::print(text)?;
+        }
     }
     Ok(())
 }
@@ -81,21 +72,23 @@ async fn next_run(session: &Session, pipeline: &str, environment: &str) -> Resul
     Ok(unfinished.min_by_key(order).map(|run| run.metadata.name))
 }
 
+/// The run's driver pod, unless it is still pending. It is found by its labels, since Kubeflow lets none of
+/// the built-in roles read a SparkApplication.
+async fn driver_of(session: &Session, run: &str) -> Result<Option<String>, Error> {
+    let selector =
+        format!("labelSelector=spark-role%3Ddriver,{}%3D{}", names::RUN_LABEL, names::run_label(run));
+    let pods: Vec<Value> = session.cluster.list(Kind::Pod, &session.namespace, &selector).await?;
+    let newest = pods.iter().max_by_key(|pod| pod["metadata"]["creationTimestamp"].as_str());
+    let started = newest.filter(|pod| pod["status"]["phase"] != "Pending");
+    Ok(started.and_then(|pod| pod["metadata"]["name"].as_str()).map(str::to_owned))
+}
+
 async fn started_driver(session: &Session, run: &str, waits: bool) -> Result<String, Error> {
-    let (cluster, namespace, child) = (&session.cluster, &session.namespace, names::child(run));
     let mut last_message = None;
     loop {
-        let status = cluster.get::<LiveRun>(Kind::Run, namespace, run).await?.map(|run| run.status);
-        let application =
-            cluster.get::<Value>(Kind::Application, namespace, &child).await?.unwrap_or_default();
-        let pod = application["status"]["driverInfo"]["podName"]
-            .as_str()
-            .map_or(names::driver_pod(&child), str::to_owned);
-        if cluster
-            .get::<Value>(Kind::Pod, namespace, &pod)
-            .await?
-            .is_some_and(|pod| pod["status"]["phase"] != "Pending")
-        {
+        let live = session.cluster.get::<LiveRun>(Kind::Run, &session.namespace, run).await?;
+        let status = live.map(|live| live.status);
+        if let Some(pod) = driver_of(session, run).await? {
             return Ok(pod);
         }
         let message = status.as_ref().and_then(|status| status.message.clone());

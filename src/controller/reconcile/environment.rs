@@ -4,12 +4,12 @@ use std::rc::Rc;
 
 use serde_json::json;
 
-use super::Pass;
 use super::describe::describe;
 use super::inputs::{Inputs, Note, Resolved};
 use super::observe::Progress;
 use super::snapshot::{put, set_owner};
 use super::turn::{self, Due};
+use super::{Pass, UNWATCHED_POLL};
 use crate::api::{self, EnvironmentStatus, Reason, names};
 use crate::controller::cluster::{ApiError, Kind};
 use crate::controller::views::{ApplicationView, PodView, RunView};
@@ -187,8 +187,7 @@ impl Pass<'_> {
         }
         let occupant = self.seen.occupant(&entry.name);
         if occupant.is_some() {
-            // It may come and go between two lists, and then no watch event would follow.
-            self.wake_after(std::time::Duration::from_secs(2));
+            self.wake_after(UNWATCHED_POLL);
         }
         Ok(occupant)
     }

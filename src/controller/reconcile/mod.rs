@@ -28,6 +28,9 @@ use snapshot::Snapshot;
 
 /// A run takes three steps to start. A pipeline with more to do goes to the back of the queue.
 const MOST_STEPS: usize = 8;
+/// For an object that only a live read has shown. It may come and go between two lists, and then no watch
+/// event would follow.
+const UNWATCHED_POLL: Duration = Duration::from_secs(2);
 
 #[derive(Default)]
 pub struct Outcome {

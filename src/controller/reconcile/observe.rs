@@ -27,6 +27,11 @@ impl Progress {
         Progress::new(Phase::Pending, Reason::WaitingForDriver, format!("waiting for {occupant} to finish"))
     }
 
+    pub fn stopping(reason: Reason, so_far: Option<Phase>) -> Self {
+        let message = format!("stopping, because {}", why_stopped(reason));
+        Progress::new(so_far.unwrap_or(Phase::Pending), Reason::Stopping, message)
+    }
+
     pub fn stopped(reason: Reason) -> Self {
         Progress::new(Phase::Cancelled, reason, format!("stopped, because {}", why_stopped(reason)))
     }

@@ -26,7 +26,7 @@ impl Pass<'_> {
                 true => {
                     self.operator
                         .cluster
-                        .delete(Kind::Run, &self.key.namespace, &run.id.name, &run.id.uid, false)
+                        .delete(Kind::Run, &self.key.namespace, &run.id.name, &run.id.uid)
                         .await
                 }
                 false => self.expire_application(&run).await.and(self.acknowledge_edit(&run).await),

@@ -6,8 +6,8 @@ use std::rc::Rc;
 use super::inputs::{Inputs, Note};
 use super::observe::{self, Progress};
 use super::snapshot::{belongs_to, put};
-use super::{Pass, conditions, turn};
-use crate::api::{EnvironmentStatus, Phase, Reason, RunStatus, Trigger};
+use super::{Pass, UNWATCHED_POLL, conditions, turn};
+use crate::api::{EnvironmentStatus, Phase, Reason, RunStatus, Trigger, names};
 use crate::controller::cluster::{ApiError, Kind};
 use crate::controller::events::Event;
 use crate::controller::views::{ApplicationView, PipelineView, PodView, RunView};
@@ -50,7 +50,15 @@ impl Pass<'_> {
         }
         match (application, stop, turn.zip(inputs)) {
             (Some(application), ..) => self.follow(&run, application, stop).await,
-            (None, Some(reason), _) => self.record(&run, Progress::stopped(reason), None).await,
+            (None, Some(reason), _) => {
+                let has_driver = is_recorded && self.has_unfinished_driver(&run).await?;
+                let progress = if has_driver {
+                    Progress::stopping(reason, run.status.phase)
+                } else {
+                    Progress::stopped(reason)
+                };
+                self.record(&run, progress, None).await
+            }
             (None, None, Some((turn, inputs))) if !is_recorded => self.launch(run, &turn.name, inputs).await,
             (None, None, _) => {
                 let message = format!("SparkApplication {} was deleted before it finished", run.child_name());
@@ -58,6 +66,20 @@ impl Pass<'_> {
                     .await
             }
         }
+    }
+
+    /// A driver outlives its deleted application for as long as it takes to stop.
+    async fn has_unfinished_driver(&mut self, run: &RunView) -> Result<bool, ApiError> {
+        let label = names::run_label(&run.id.name);
+        if self.seen.pods.iter().any(|pod| *pod.run == *label && !pod.is_finished) {
+            return Ok(true);
+        }
+        let driver = self.read::<PodView>(&names::driver_pod(&run.child_name())).await?;
+        let is_unfinished = driver.is_some_and(|driver| !driver.is_finished);
+        if is_unfinished {
+            self.wake_after(UNWATCHED_POLL);
+        }
+        Ok(is_unfinished)
     }
 
     pub(super) async fn follow(
@@ -74,12 +96,7 @@ impl Pass<'_> {
         let mut progress = observe::progress(&application, driver.as_deref(), run.status.phase);
         let is_stopping = stop.is_some() && !application.is_finished();
         match stop {
-            Some(reason) if is_stopping => {
-                progress.note = Note::new(
-                    Reason::Stopping,
-                    format!("stopping, because {}", observe::why_stopped(reason)),
-                );
-            }
+            Some(reason) if is_stopping => progress = Progress::stopping(reason, Some(progress.phase)),
             // Losing its driver to our own deletion is no failure of the job.
             Some(reason) if application.id.is_deleting => progress = Progress::stopped(reason),
             _ => {}
@@ -93,10 +110,9 @@ impl Pass<'_> {
         Ok(())
     }
 
-    /// In the foreground, so that the application stays until its driver is gone.
     pub(super) async fn delete_application(&self, application: &ApplicationView) -> Result<(), ApiError> {
         let (name, uid) = (&application.id.name, &application.id.uid);
-        self.operator.cluster.delete(Kind::Application, &self.key.namespace, name, uid, true).await
+        self.operator.cluster.delete(Kind::Application, &self.key.namespace, name, uid).await
     }
 
     /// The user's run that is next in `environment`: the earliest by time, then by name.
