@@ -1,4 +1,4 @@
-//! Packs the runner's modules into the zip that travels in every run's ConfigMap.
+//! Compresses the runner's modules, and notes which import which, so that each run can carry only its own.
 
 use std::error::Error;
 use std::io::{Cursor, Write};
@@ -9,16 +9,15 @@ use zip::write::SimpleFileOptions;
 use zip::{CompressionMethod, DateTime, ZipWriter};
 
 const PACKAGE: &str = "sparkpipe_runner";
-/// Every run stores a copy in etcd.
-const LIMIT: usize = 20 << 10;
 
 fn main() -> Result<(), Box<dyn Error>> {
     let folder = Path::new("runner").join(PACKAGE);
-    let mut modules =
-        fs::read_dir(&folder)?.map(|entry| entry.map(|e| e.path())).collect::<Result<Vec<_>, _>>()?;
-    modules.retain(|path| path.extension().is_some_and(|extension| extension == "py"));
-    modules.sort();
     writeln!(std::io::stdout(), "cargo::rerun-if-changed={}", folder.display())?;
+    let mut modules = Vec::new();
+    for entry in fs::read_dir(&folder)? {
+        modules.extend(entry?.file_name().to_string_lossy().strip_suffix(".py").map(str::to_owned));
+    }
+    modules.sort();
 
     // A fixed time keeps the zip, and so `render`'s output, the same from build to build.
     let options = SimpleFileOptions::default()
@@ -26,26 +25,29 @@ fn main() -> Result<(), Box<dyn Error>> {
         .compression_level(Some(9))
         .last_modified_time(DateTime::default());
     let mut zip = ZipWriter::new(Cursor::new(Vec::new()));
+    let mut imports = Vec::new();
     for module in &modules {
-        zip.start_file(format!("{PACKAGE}/{}", module.strip_prefix(&folder)?.display()), options)?;
-        zip.write_all(without_prose(&fs::read_to_string(module)?).as_bytes())?;
+        let source = fs::read_to_string(folder.join(format!("{module}.py")))?;
+        zip.start_file(format!("{PACKAGE}/{module}.py"), options)?;
+        zip.write_all(source.as_bytes())?;
+        writeln!(imports, "{}", [vec![module.as_str()], imported_by(&source)?].concat().join(" "))?;
     }
-    let bytes = zip.finish()?.into_inner();
-    if bytes.len() > LIMIT {
-        return Err(format!("the runner's zip has {} bytes, and the limit is {LIMIT}", bytes.len()).into());
-    }
-    fs::write(PathBuf::from(env::var("OUT_DIR")?).join("runner.zip"), bytes)?;
+    let out = PathBuf::from(env::var("OUT_DIR")?);
+    fs::write(out.join("runner.zip"), zip.finish()?.into_inner())?;
+    fs::write(out.join("imports.txt"), imports)?;
     Ok(())
 }
 
-/// Empties whole-line comments and one-line docstrings. Line numbers in tracebacks stay true.
-fn without_prose(source: &str) -> String {
-    let keep = |line: &str| match line.trim() {
-        text if text.starts_with('#') => "\n".to_owned(),
-        text if text.len() > 6 && text.starts_with("\"\"\"") && text.ends_with("\"\"\"") => {
-            line.replace(text, "''") + "\n"
+/// The modules in `from . import a, b` and `from .a import …`. An import inside a function is optional.
+fn imported_by(source: &str) -> Result<Vec<&str>, &'static str> {
+    let mut modules = Vec::new();
+    for line in source.lines() {
+        match line.strip_prefix("from .").and_then(|rest| rest.split_once(" import ")) {
+            Some(("", "(")) => return Err("write each `from . import` of the runner on one line"),
+            Some(("", names)) => modules.extend(names.split(", ")),
+            Some((module, _)) => modules.push(module),
+            None => {}
         }
-        _ => format!("{line}\n"),
-    };
-    source.lines().map(keep).collect()
+    }
+    Ok(modules)
 }

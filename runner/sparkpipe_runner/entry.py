@@ -10,9 +10,10 @@ import traceback
 from pathlib import Path
 from typing import TextIO, cast
 
-from . import declarative, jvm, session, user_code
+from pyspark.sql import SparkSession
+
+from . import jvm, session, user_code
 from .failures import RunError, blame, cause_of
-from .plan import run_plan
 from .run_files import RunFiles
 from .secrets import ScrubbedStream, Secrets
 
@@ -37,17 +38,26 @@ def main() -> int:
 
 
 def _run(files: RunFiles, secrets: Secrets, cleanup: contextlib.ExitStack) -> None:
-    is_declarative = "declarative" in files.settings
-    with blame("starting Spark"):
-        spark = session.start(files, secrets, declarative.server_settings() if is_declarative else {})
-        cleanup.callback(spark.stop)
-        user_code.share(spark, files.user_files, cleanup)
-    if is_declarative:
-        declarative.run(spark, files)
+    # A run's zip has only the modules for its own kind of program, so those are imported here.
+    if "declarative" in files.settings:
+        from . import declarative
+
+        declarative.run(_start(files, secrets, cleanup, declarative.server_settings()), files)
     elif "main" in files.settings:
+        _start(files, secrets, cleanup, {})
         user_code.run_script(files.user_files, files.settings["main"])
     else:
-        run_plan(spark, files.plan, secrets)
+        from .plan import run_plan
+
+        run_plan(_start(files, secrets, cleanup, {}), files.plan, secrets)
+
+
+def _start(files: RunFiles, secrets: Secrets, cleanup: contextlib.ExitStack, extra: dict[str, str]) -> SparkSession:
+    with blame("starting Spark"):
+        spark = session.start(files, secrets, extra)
+        cleanup.callback(spark.stop)
+        user_code.share(spark, files.user_files, cleanup)
+    return spark
 
 
 def _scrub_output(secrets: Secrets, cleanup: contextlib.ExitStack) -> None:

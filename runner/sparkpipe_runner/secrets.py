@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import json
+import re
 import threading
 from pathlib import Path
-from typing import Any, Iterable, TextIO
+from typing import Any, Iterable, Iterator, TextIO
 from urllib.parse import quote, quote_plus
 
 from .failures import RunError
@@ -37,6 +38,10 @@ class Secrets:
     def ending_in_newline(self) -> list[str]:
         return [name for name, value in self._values.items() if value.endswith("\n")]
 
+    def used_in(self, settings: Iterable[Json]) -> Secrets:
+        names = {part.get("secret") for value in settings for part in value["concat"] if isinstance(part, dict)}
+        return Secrets({name: value for name, value in self._values.items() if name in names})
+
     def join(self, settings: Json) -> dict[str, str]:
         """`settings`, with each `{"concat": [...]}` made into text."""
         return {key: self._join(value) for key, value in settings.items()}
@@ -44,7 +49,11 @@ class Secrets:
     def _join(self, value: Any) -> str:
         if isinstance(value, str):
             return value
-        return "".join(part if isinstance(part, str) else self._values[part["secret"]] for part in value["concat"])
+        return "".join(part if isinstance(part, str) else self._fill(part) for part in value["concat"])
+
+    def _fill(self, part: Json) -> str:
+        value = self._values[part["secret"]]
+        return _escape_for_jaas(value) if part.get("escape") == "jaas" else value
 
     def scrub(self, text: str) -> str:
         for spelling in self.spellings:
@@ -52,19 +61,25 @@ class Secrets:
         return text
 
 
+def _escape_for_jaas(value: str) -> str:
+    return re.sub(r"""[\\"']""", r"\\\g<0>", value).replace("\n", "\\n").replace("\r", "\\r")
+
+
 def _spellings(value: str) -> list[str]:
     """The ways in which a value turns up in messages."""
     value = value.strip()
     lines = [line.strip() for line in value.splitlines() if len(line.strip()) >= _SHORTEST_LINE]
-    return [value, quote(value, safe=""), quote_plus(value), json.dumps(value)[1:-1], repr(value)[1:-1], *lines]
+    escaped = [json.dumps(value)[1:-1], repr(value)[1:-1], _escape_for_jaas(value)]
+    return [value, quote(value, safe=""), quote_plus(value), *escaped, *lines]
 
 
-def keys_with_secrets(value: Any) -> set[str]:
-    """The option and conf keys, at any depth, whose value holds a secret."""
-    if not isinstance(value, dict):
-        return set()
-    own = {key for key, inner in value.items() if isinstance(inner, dict) and isinstance(inner.get("concat"), list)}
-    return own.union(*map(keys_with_secrets, value.values()))
+def options_with_secrets(plan: Json) -> Iterator[tuple[str, Json]]:
+    """The key and the `{"concat": [...]}` of each option, at any depth, that holds a secret."""
+    for key, value in plan.items():
+        if isinstance(value, dict) and isinstance(value.get("concat"), list):
+            yield key, value
+        elif isinstance(value, dict):
+            yield from options_with_secrets(value)
 
 
 class ScrubbedStream:

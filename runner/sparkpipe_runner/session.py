@@ -5,15 +5,17 @@ from __future__ import annotations
 import re
 from typing import Mapping
 
+from pyspark import SparkConf
 from pyspark.sql import SparkSession
 
 from . import jvm
 from .run_files import RunFiles
-from .secrets import Secrets, keys_with_secrets
+from .secrets import Secrets, options_with_secrets
 
 # Values are already in the SQL, escaped. Either of these would make Spark read them differently.
 SQL_SETTINGS = {"spark.sql.variable.substitute": "false"}
 _OLD_ESCAPES = "spark.sql.parser.escapedStringLiterals"
+_PLAN_REDACTION = "spark.sql.redaction.string.regex"
 _REDACTION_DEFAULTS = {
     "spark.redaction.regex": "(?i)secret|password|token|access[.]?key",
     "spark.sql.redaction.options.regex": "(?i)url",
@@ -27,11 +29,7 @@ def start(files: RunFiles, secrets: Secrets, extra: Mapping[str, str]) -> SparkS
     # Spark warns whenever this is set, even to its default.
     if submitted.contains(_OLD_ESCAPES):
         settings[_OLD_ESCAPES] = "false"
-    secret_keys = keys_with_secrets(files.plan) | set(files.settings["conf"])
-    if secret_keys:
-        exactly = "|".join(map(re.escape, sorted(secret_keys)))
-        for name, default in _REDACTION_DEFAULTS.items():
-            settings[name] = f"{submitted.get(name, default)}|(?i)^(?:{exactly})$"
+    settings.update(_redaction(files, secrets, submitted))
 
     builder = SparkSession.builder
     for key, value in settings.items():
@@ -41,6 +39,24 @@ def start(files: RunFiles, secrets: Secrets, extra: Mapping[str, str]) -> SparkS
         spark.conf.set(name, value)
     _silence_error_loggers()
     return spark
+
+
+def _redaction(files: RunFiles, secrets: Secrets, submitted: SparkConf) -> dict[str, str]:
+    """The settings that keep secrets out of Spark's UI and event log."""
+    settings = {}
+    options = list(options_with_secrets(files.plan))
+    keys = {*(key for key, _ in options), *files.settings.get("redacted", ())}
+    # A query's plan prints a streaming source with all its options, and there Spark hides by value only.
+    spellings = secrets.used_in(value for _, value in options).spellings
+    if spellings:
+        own = submitted.get(_PLAN_REDACTION, submitted.get("spark.redaction.string.regex", ""))
+        settings[_PLAN_REDACTION] = "|".join(filter(None, [*map(re.escape, spellings), own]))
+        keys.add(_PLAN_REDACTION)
+    if keys:
+        exactly = "|".join(map(re.escape, sorted(keys)))
+        for name, default in _REDACTION_DEFAULTS.items():
+            settings[name] = f"{submitted.get(name, default)}|(?i)^(?:{exactly})$"
+    return settings
 
 
 def _silence_error_loggers() -> None:

@@ -8,7 +8,7 @@ import pytest
 
 import sparkpipe_runner
 from sparkpipe_runner.failures import RunError
-from sparkpipe_runner.secrets import ScrubbedStream, Secrets, keys_with_secrets
+from sparkpipe_runner.secrets import ScrubbedStream, Secrets, options_with_secrets
 
 VALUE = 'p@ss "wörd"\\1'
 
@@ -37,9 +37,9 @@ def test_a_final_newline_is_kept_and_noticed(tmp_path):
         Secrets.read(tmp_path, ["b"])
 
 
-def test_keys_with_secrets_are_found_at_any_depth():
+def test_options_with_secrets_are_found_at_any_depth():
     plan = {"sinks": {"s": {"plan": {"sinks": {"t": {"options": {"apikey": {"concat": []}, "path": "p"}}}}}}}
-    assert keys_with_secrets(plan) == {"apikey"}
+    assert dict(options_with_secrets(plan)) == {"apikey": {"concat": []}}
 
 
 def test_the_runner_is_python_3_8():

@@ -4,6 +4,7 @@
 pub mod application;
 pub mod crd;
 pub mod names;
+pub mod paths;
 mod pipeline;
 mod policy;
 mod run;

@@ -7,6 +7,8 @@ pub const ENVIRONMENT_LABEL: &str = "sparkpipe.dev/environment";
 pub const RUN_LABEL: &str = "sparkpipe.dev/run";
 /// Marks a run as the operator's. Unlike an owner reference, it survives a backup and restore.
 pub const SEQUENCE_LABEL: &str = "sparkpipe.dev/sequence";
+/// A restored application has no status, so Kubeflow would run it again.
+pub const NO_BACKUP_LABEL: &str = "velero.io/exclude-from-backup";
 pub const REVISION_ANNOTATION: &str = "sparkpipe.dev/revision";
 pub const STREAM_ANNOTATION: &str = "sparkpipe.dev/stream";
 pub const TIME_TO_LIVE_ANNOTATION: &str = "sparkpipe.dev/time-to-live-seconds";
@@ -26,6 +28,11 @@ pub fn digest(data: &[u8], digits: usize) -> String {
 pub fn claimed_run(pipeline: &str, uid: &str, environment: &str, sequence: i64) -> String {
     let hash = digest(format!("{uid}/{environment}").as_bytes(), 6);
     with_suffix(&format!("{pipeline}-{environment}"), &format!("{sequence}-{hash}"))
+}
+
+/// How long the names of the operator's runs get, within their first 9,999.
+pub fn usual_length(pipeline: &str, environment: &str) -> usize {
+    with_suffix(&format!("{pipeline}-{environment}"), "9999-abcdef").len()
 }
 
 /// The name of a run's SparkApplication and ConfigMap: the run's own, when Kubeflow accepts that.
@@ -53,6 +60,11 @@ pub fn with_suffix(stem: &str, suffix: &str) -> String {
     }
     stem.truncate(LONGEST_CHILD.saturating_sub(suffix.len() + 1));
     format!("{}-{suffix}", stem.trim_end_matches('-'))
+}
+
+/// Whether a label or an annotation is one that only the operator sets.
+pub fn is_operators_key(key: &str) -> bool {
+    key.starts_with("sparkpipe.dev/") || key == NO_BACKUP_LABEL
 }
 
 pub fn is_dns_label(name: &str) -> bool {

@@ -60,6 +60,8 @@ pub struct PipelineSpec {
     #[serde(default, skip_serializing_if = "Option::is_none")]
     #[schemars(schema_with = "open_map")]
     pub application: Option<Object>,
+    /// Labels and annotations for each run's SparkApplication. Editing them starts no run.
+    pub application_metadata: Option<ApplicationMetadata>,
     /// When runs start, and how many are kept.
     pub run_policy: Option<RunPolicy>,
 }
@@ -84,8 +86,19 @@ pub struct Environment {
     #[serde(default, skip_serializing_if = "Option::is_none")]
     #[schemars(schema_with = "open_map")]
     pub application: Option<Object>,
+    /// Labels and annotations for the SparkApplication, merged over the inherited ones.
+    pub application_metadata: Option<ApplicationMetadata>,
     /// Run settings, merged over the inherited ones.
     pub run_policy: Option<RunPolicy>,
+}
+
+#[derive(Clone, Debug, Default, Deserialize, Serialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct ApplicationMetadata {
+    /// Each value is a template. Kubeflow copies labels to the pods.
+    pub labels: Option<BTreeMap<String, String>>,
+    /// Each value is a template.
+    pub annotations: Option<BTreeMap<String, String>>,
 }
 
 /// The type and constraints of one parameter.

@@ -39,6 +39,7 @@ pub enum Gap {
     Secret,
     Value,
     SecretValue,
+    Connector,
 }
 
 /// A cause and its remedy, from code that does not know the place.

@@ -60,3 +60,47 @@ pub fn depth(value: &Value) -> usize {
         _ => 0,
     }
 }
+
+/// The value at `path`, or null. A step into a list is the item's position.
+pub fn at<'a>(object: &'a Object, path: &[impl AsRef<str>]) -> &'a Value {
+    let Some((first, rest)) = path.split_first() else { return &Value::Null };
+    let step = |value: &'a Value, step: &str| match value {
+        Value::Array(items) => items.get(step.parse::<usize>().ok()?),
+        other => other.get(step),
+    };
+    let found = object.get(first.as_ref());
+    rest.iter().fold(found, |found, next| step(found?, next.as_ref())).unwrap_or(&Value::Null)
+}
+
+/// Removes the value at `path`, if there is one.
+pub fn remove(object: &mut Object, path: &[impl AsRef<str>]) {
+    let Some((last, parents)) = path.split_last() else { return };
+    let Some((first, between)) = parents.split_first() else {
+        object.remove(last.as_ref());
+        return;
+    };
+    let pointer: String = between
+        .iter()
+        .map(|step| format!("/{}", step.as_ref().replace('~', "~0").replace('/', "~1")))
+        .collect();
+    match (
+        object.get_mut(first.as_ref()).and_then(|value| value.pointer_mut(&pointer)),
+        last.as_ref().parse(),
+    ) {
+        (Some(Value::Object(fields)), _) => {
+            fields.remove(last.as_ref());
+        }
+        (Some(Value::Array(items)), Ok(index)) if index < items.len() => {
+            items.remove(index);
+        }
+        _ => {}
+    }
+}
+
+/// Changes the map at `path`, which is made if it is not there.
+pub fn edit(object: &mut Object, path: &[&str], change: impl FnOnce(&mut Object)) {
+    let Some((key, rest)) = path.split_first() else { return change(object) };
+    let mut inner = if let Some(Value::Object(inner)) = object.remove(*key) { inner } else { Object::new() };
+    edit(&mut inner, rest, change);
+    object.insert((*key).to_owned(), inner.into());
+}

@@ -3,32 +3,16 @@
 use std::collections::BTreeSet;
 use std::rc::Rc;
 
-use serde_json::{Value, json};
+use serde_json::Value;
 
 use super::scope::{Lookup, Scope, UsedDefault};
-use super::secret;
+use super::setting::{Part, Setting};
 use super::value::Parameter;
+use super::{plain_secret, secret};
 use crate::diagnostic::{Fault, Focus, Place, quoted};
 use crate::document::{Object, scalar, shape};
 use crate::template::sql::{self, Context, SqlPiece, Writer};
 use crate::template::{self, Piece, Placeholder};
-
-/// The value of an option or a conf entry: the only kind of text that may hold a secret.
-#[derive(Debug, PartialEq)]
-pub enum Setting {
-    Text(String),
-    /// `{"concat": ["text", {"secret": "name"}]}`, which the runner joins.
-    WithSecret(Value),
-}
-
-impl From<Setting> for Value {
-    fn from(setting: Setting) -> Value {
-        match setting {
-            Setting::Text(text) => text.into(),
-            Setting::WithSecret(concat) => concat,
-        }
-    }
-}
 
 enum Filled {
     Value(Rc<Parameter>),
@@ -37,8 +21,18 @@ enum Filled {
 
 impl Scope<'_> {
     pub fn text(&mut self, template: &str, place: &Place) -> Option<String> {
-        let parts = self.parts(template, false, place)?;
-        Some(parts.iter().filter_map(Value::as_str).collect())
+        self.parts(template, false, place).map(|plain| plain.outline())
+    }
+
+    /// Whether `template` takes a value that the pipeline vouches for with `secret: false`.
+    pub fn uses_declared_plain(&self, template: &str) -> bool {
+        template::placeholders(template).any(|found| self.bindings.is_declared_plain(found.name))
+    }
+
+    /// Whether `template` uses the parameter `name`, itself or through other values.
+    pub fn depends_on(&self, template: &str, name: &str) -> bool {
+        self.with_dependencies(template::placeholders(template).map(|found| found.name.to_owned()))
+            .contains(name)
     }
 
     /// A string that is exactly one placeholder keeps that placeholder's type; any other is text.
@@ -74,25 +68,46 @@ impl Scope<'_> {
         settings
     }
 
-    fn setting(&mut self, key: &str, value: &Value, place: &Place) -> Option<Setting> {
+    pub fn setting(&mut self, key: &str, value: &Value, place: &Place) -> Option<Setting> {
         let template = scalar::text_of(value).ok_or_else(|| shape::wrong_type(value, "text"));
         let template = self.diagnostics.check(template, place)?;
-        let parts = self.parts(&template, true, place)?;
-        if parts.iter().any(Value::is_object) {
-            return Some(Setting::WithSecret(json!({"concat": parts})));
+        let mut setting = self.parts(&template, true, place)?;
+        setting.escape_for(key);
+        if !self.uses_declared_plain(&template) {
+            self.check_for_plain_secret(key, &setting, place)?;
         }
-        let text: String = parts.iter().filter_map(Value::as_str).collect();
-        let is_exempt = secret::is_boolean_or_empty(&text)
-            || key.starts_with("spark.kubernetes.")
-            || template::placeholders(&template).any(|found| self.bindings.is_declared_plain(found.name));
-        if secret::looks_secret(key) && !is_exempt {
+        Some(setting)
+    }
+
+    fn check_for_plain_secret(&mut self, key: &str, setting: &Setting, place: &Place) -> Option<()> {
+        let (text, has_secret) = (setting.outline(), setting.has_secret());
+        let variable =
+            key.strip_prefix("spark.kubernetes.driverEnv.").or(key.strip_prefix("spark.executorEnv."));
+        let is_for_kubernetes = key.starts_with("spark.kubernetes.");
+        // The other settings for Kubernetes only name Secrets.
+        let is_plain = match variable {
+            Some(name) => plain_secret::is_in(name, &text),
+            None if is_for_kubernetes => key.ends_with(".oauthToken"),
+            None if has_secret && plain_secret::is_called_secret(key) => false,
+            None => plain_secret::is_in(key, &text),
+        };
+        if !is_plain {
+            return Some(());
+        }
+        let remedy = match variable {
+            Some(_) => "give it by `envSecretKeyRefs`, or use a parameter declared `secret: false`",
+            None => {
+                "write the placeholder of a parameter under `secrets`, or of one declared `secret: false`"
+            }
+        };
+        if secret::looks_secret(key) && !is_for_kubernetes {
             let cause = format!("{} looks like a secret, but its value is plain text", quoted(key));
-            let remedy =
-                "write the placeholder of a parameter under `secrets`, or of one declared `secret: false`";
             self.report(Fault::new(cause, remedy).focus(Focus::Secret), place);
             return None;
         }
-        Some(Setting::Text(text))
+        let cause = format!("{} seems to hold a secret, in plain text", quoted(key));
+        self.warn(Fault::new(cause, remedy).focus(Focus::Secret), place);
+        Some(())
     }
 
     pub fn sql(&mut self, template: &str, place: &Place) -> Option<String> {
@@ -141,10 +156,9 @@ impl Scope<'_> {
         (!self.is_spent()).then_some(())
     }
 
-    /// Texts, and `{"secret": name}` between them.
-    fn parts(&mut self, template: &str, allows_secrets: bool, place: &Place) -> Option<Vec<Value>> {
+    fn parts(&mut self, template: &str, allows_secrets: bool, place: &Place) -> Option<Setting> {
         self.fits(template, place)?;
-        let mut parts = Vec::new();
+        let mut setting = Setting::default();
         // What a reader of the run's objects could see, without values that are declared harmless.
         let mut exposed = String::new();
         let mut is_whole = true;
@@ -155,7 +169,9 @@ impl Scope<'_> {
                 Piece::Malformed(fault) => (self.diagnostics.check(Err(*fault), place), false),
                 Piece::Placeholder(placeholder) => match self.fill(&placeholder, allows_secrets, place) {
                     Some(Filled::Secret) => {
-                        parts.push(json!({"secret": placeholder.name}));
+                        setting
+                            .parts
+                            .push(Part::Secret { secret: placeholder.name.to_owned(), escape: None });
                         continue;
                     }
                     Some(Filled::Value(value)) => {
@@ -169,13 +185,10 @@ impl Scope<'_> {
                 continue;
             };
             exposed.push_str(if is_harmless { "" } else { &text });
-            match parts.last_mut() {
-                Some(Value::String(last)) => last.push_str(&text),
-                _ => parts.push(text.into()),
-            }
+            setting.push_text(&text);
         }
         self.diagnostics.check(secret::check_no_password(&exposed), place)?;
-        is_whole.then_some(parts)
+        is_whole.then_some(setting)
     }
 
     fn fill_plain(&mut self, placeholder: &Placeholder, place: &Place) -> Option<Rc<Parameter>> {
@@ -196,6 +209,12 @@ impl Scope<'_> {
         if default.is_some_and(is_shell_default) {
             let cause = "the default starts with `-`, as in a shell, and here the `-` is part of it";
             self.warn(Fault::new(cause, format!("write `${{{name}:word}}`")).on_text(written), place);
+        }
+        if default.is_some_and(|default| is_another_tools(name, default, &found)) {
+            let cause = format!("this is the parameter `{name}` with a default, not Spark's `${{{name}:…}}`");
+            let remedy =
+                format!("write `$${{{name}:…}}` to leave it for Spark, or give the default under `values`");
+            self.warn(Fault::new(cause, remedy).on_text(written), place);
         }
         let value = match (found, default) {
             (Lookup::Value(value), _) => value,
@@ -244,6 +263,17 @@ impl Scope<'_> {
 
 fn is_shell_default(default: &str) -> bool {
     default.starts_with('-') && !default.starts_with("--") && scalar::decimal(default).is_none()
+}
+
+/// Whether `${name:default}` is more likely a variable of Spark, Hive or log4j.
+fn is_another_tools(name: &str, default: &str, found: &Lookup) -> bool {
+    match name {
+        "env" => default.starts_with(|c: char| c.is_ascii_uppercase()) && default == default.to_uppercase(),
+        "sys" | "system" | "spark" | "sparkconf" | "hiveconf" | "hivevar" | "ctx" => {
+            matches!(found, Lookup::Absent) || default.contains('.')
+        }
+        _ => false,
+    }
 }
 
 /// Writes `${name}` as its context needs, and returns the value's length.

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use crate::api::{KeyReference, PipelineSpec, RunPolicy, ValuesSource};
+use crate::api::{ApplicationMetadata, KeyReference, PipelineSpec, RunPolicy, ValuesSource};
 use crate::diagnostic::{Diagnostic, Fault, Place, choices, quoted};
 use crate::document::Object;
 use crate::limits;
@@ -14,6 +14,7 @@ pub struct Layer<'a> {
     pub values: Option<&'a Object>,
     pub secrets: Option<&'a BTreeMap<String, KeyReference>>,
     pub application: Option<&'a Object>,
+    pub application_metadata: Option<&'a ApplicationMetadata>,
     pub run_policy: Option<&'a RunPolicy>,
 }
 
@@ -31,6 +32,7 @@ pub fn of<'a>(spec: &'a PipelineSpec, environment: &str) -> (Vec<Layer<'a>>, Opt
             values: defined.values.as_ref(),
             secrets: defined.secrets.as_ref(),
             application: defined.application.as_ref(),
+            application_metadata: defined.application_metadata.as_ref(),
             run_policy: defined.run_policy.as_ref(),
         });
         let Some(base) = defined.extends.as_deref() else { break };
@@ -47,6 +49,7 @@ pub fn of<'a>(spec: &'a PipelineSpec, environment: &str) -> (Vec<Layer<'a>>, Opt
         values: spec.values.as_ref(),
         secrets: spec.secrets.as_ref(),
         application: spec.application.as_ref(),
+        application_metadata: spec.application_metadata.as_ref(),
         run_policy: spec.run_policy.as_ref(),
     });
     layers.reverse();

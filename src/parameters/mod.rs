@@ -7,15 +7,17 @@ mod declaration;
 mod expand;
 pub mod layers;
 pub mod name;
+pub mod plain_secret;
 pub mod reference;
 mod scope;
 pub mod secret;
+mod setting;
 mod value;
 pub mod value_file;
 
 pub use bindings::{Binding, Bindings, Overrides, SecretSource};
 pub use computed::Clock;
 pub use config_map::{ConfigMap, ConfigMaps, check_size};
-pub use expand::Setting;
 pub use scope::{Lookup, Scope, UsedDefault, too_large};
+pub use setting::{Escape, Part, Setting};
 pub use value::{Parameter, parse_date, parse_timestamp};

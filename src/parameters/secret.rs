@@ -18,7 +18,7 @@ pub fn looks_secret(name: &str) -> bool {
 }
 
 /// Splits at `_`, `-`, `.` and camelCase, where `DBPassword` is `DB` and `Password`.
-fn words(name: &str) -> Vec<&str> {
+pub(super) fn words(name: &str) -> Vec<&str> {
     let mut words = Vec::new();
     for part in name.split(['_', '-', '.']).filter(|part| !part.is_empty()) {
         let bytes = part.as_bytes();
@@ -41,6 +41,17 @@ pub fn is_boolean_or_empty(text: &str) -> bool {
     text.is_empty() || text.eq_ignore_ascii_case("true") || text.eq_ignore_ascii_case("false")
 }
 
+/// Whether `text` is only `${name}`, `${env:NAME}` or `$(NAME)`, which something else fills in later.
+pub fn is_reference(text: &str) -> bool {
+    let braced = text.strip_prefix("${").and_then(|rest| rest.strip_suffix('}'));
+    let name = braced.map(|inside| match inside.split_once(':') {
+        Some(("env" | "sys" | "system", name)) => name,
+        _ => inside,
+    });
+    name.or(text.strip_prefix("$(").and_then(|rest| rest.strip_suffix(')')))
+        .is_some_and(crate::template::is_name)
+}
+
 /// Where the URLs in `text` hold passwords: `//user:password@`, `;password=…` or Oracle's `user/password@`.
 pub fn passwords_in_urls(text: &str) -> Vec<Range<usize>> {
     let mut found = Vec::new();
@@ -52,6 +63,7 @@ pub fn passwords_in_urls(text: &str) -> Vec<Range<usize>> {
         }
         start += word.len() + 1;
     }
+    found.retain(|range| !is_reference(&text[range.clone()]));
     found
 }
 
@@ -102,7 +114,7 @@ pub fn no_source(name: &str) -> Fault {
 }
 
 pub fn misplaced(name: &str) -> Fault {
-    let remedy = "use it in `options`, `sparkConf` or `hadoopConf`, or read its mounted file in your code";
+    let remedy = "use it in `options`, `sparkConf`, `hadoopConf` or `javaOptions`, or read its mounted file in your code";
     Fault::new(format!("the secret {} cannot be used here", quoted(name)), remedy)
 }
 

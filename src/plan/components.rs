@@ -45,6 +45,7 @@ impl Resolver<'_, '_, '_> {
         let kind = self.check(kind_of(written, kinds), &site.place.key("type"))?;
         let mut resolved = self.record(written, kind.fields, Some("type"), &site.place);
         resolved.insert("type".into(), kind.name.into());
+        self.needs.extend(super::connectors::of(&resolved, &site.place));
         let part = Part { kind: kind.name, written, resolved, site: site.clone() };
         self.depth += 1;
         let finished =

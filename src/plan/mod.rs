@@ -1,6 +1,7 @@
 //! Plans: their format, and how one is checked and resolved for the runner.
 
 mod components;
+mod connectors;
 mod encoder;
 mod fields;
 mod format;
@@ -16,6 +17,7 @@ use serde_json::Value;
 
 use crate::diagnostic::Place;
 use crate::parameters::Scope;
+pub use connectors::Need;
 pub use source::{Library, wants};
 
 pub struct Plan {
@@ -23,6 +25,7 @@ pub struct Plan {
     pub resolved: Value,
     /// Whether a pipeline that is switched on never ends.
     pub is_endless: bool,
+    pub needs: Vec<Need>,
 }
 
 /// Resolves `plan`, reporting its faults to `scope`. `files` are the pipeline's, for Python that it names.
@@ -41,10 +44,11 @@ pub fn resolve(
         depth: 0,
         suggestions: 0,
         is_endless: false,
+        needs: Vec::new(),
     };
     let site = Site { place: place.clone(), ref_name: String::new() };
     let resolved = resolver.plan(plan, &site, None).unwrap_or_default();
-    Plan { resolved, is_endless: resolver.is_endless }
+    Plan { resolved, is_endless: resolver.is_endless, needs: resolver.needs }
 }
 
 struct Resolver<'r, 's, 'l> {
@@ -55,6 +59,7 @@ struct Resolver<'r, 's, 'l> {
     open_refs: Vec<String>,
     depth: usize,
     suggestions: usize,
+    needs: Vec<Need>,
     is_endless: bool,
 }
 

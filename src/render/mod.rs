@@ -6,11 +6,13 @@
 mod application;
 mod declarative;
 pub mod environments;
+mod metadata;
 pub mod objects;
-mod pod;
+pub mod pod;
 pub mod policy;
 mod program;
 mod revision;
+mod runner;
 pub mod schedule;
 mod usage;
 
@@ -19,14 +21,16 @@ use std::collections::BTreeMap;
 use jiff::Timestamp;
 use serde_json::Value;
 
-use crate::api::PipelineSpec;
+use crate::api::{PipelineSpec, names};
 use crate::diagnostic::{Diagnostics, Place};
 use crate::document::Object;
 use crate::limits;
 use crate::parameters::{
     self, Bindings, Clock, ConfigMaps, Overrides, Scope, SecretSource, UsedDefault, layers, too_large,
 };
-pub use application::type_at;
+use application::{Application, Sources, Written};
+pub use application::{IVY_FOLDER, type_at, unmet_requirements, variables};
+use metadata::Metadata;
 pub use objects::Objects;
 pub use policy::Policy;
 pub use revision::is_comparable;
@@ -81,12 +85,22 @@ pub fn render(request: Request) -> Result<Rendered, Diagnostics> {
     let identity = [request.run_name, &pipeline.name, &pipeline.namespace, environment];
     let mut scope = Scope::new(bindings, identity, clock.clone(), diagnostics);
 
-    let written_application = application::Written::merge(&layers);
-    let program = program::resolve(spec, &written_application, config_maps, &mut scope);
-    let own_application = written_application.resolve(&program, &mut scope);
-    // What the schedule and the operator's defaults name, from here on, is no part of the revision.
+    let written_application = Written::of(&layers);
+    let program =
+        program::resolve(spec, written_application.has("mainApplicationFile"), config_maps, &mut scope);
+    let own_application = written_application.resolve(program.is_own_application, &mut scope);
+    // What the schedule, the metadata and the operator's defaults name, from here on, is no part of the revision.
     let named = scope.named.clone();
-    let application = own_application.over_defaults(request.application_defaults, &program, &mut scope);
+    let sources = Sources {
+        written: &written_application,
+        own: own_application,
+        defaults: request.application_defaults,
+        namespace: &pipeline.namespace,
+        name_length: names::usual_length(&pipeline.name, environment)
+            .max(names::child(request.run_name).len()),
+    };
+    let application = Application::assemble(sources, &program, &mut scope);
+    let metadata = Metadata::resolve(&layers, &mut scope);
     let policy = Policy::resolve(&layers, &clock, &mut scope);
     let usage = usage::settle(&program, named, &mut scope);
     if scope.diagnostics.has_errors() {
@@ -95,7 +109,7 @@ pub fn render(request: Request) -> Result<Rendered, Diagnostics> {
 
     let revision = revision::of(&program, &written_application, &usage, &clock.zone, &scope);
     let is_stream = application.is_stream;
-    let objects = Objects::build(&request, &revision, &program, application, &usage);
+    let objects = Objects::build(&request, &revision, &program, application, metadata, &usage);
     if objects.size() > limits::RUN_BYTES {
         return Err(too_large().at(&Place::spec()).into());
     }

@@ -1,5 +1,6 @@
 //! The two objects of a run: its immutable ConfigMap, and the SparkApplication that mounts it.
 
+use std::borrow::Cow;
 use std::collections::BTreeMap;
 
 use base64::Engine;
@@ -7,24 +8,28 @@ use base64::engine::general_purpose::STANDARD as BASE64;
 use serde_json::{Value, json};
 
 use super::application::Application;
+use super::metadata::Metadata;
 use super::program::Program;
 use super::usage::Usage;
-use super::{Request, pod};
-use crate::api::{application, names};
+use super::{Request, pod, runner};
+use crate::api::{application, names, paths};
 use crate::document::Object;
 
-const RUNNER_MAIN: &str = include_str!("../../runner/main.py");
-const RUNNER_ZIP: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/runner.zip"));
 const RUNNER_ZIP_KEY: &str = "runner.zip";
 /// The key that holds the application's manifest. Once the ConfigMap exists, only that is read.
 pub const APPLICATION_KEY: &str = "application.json";
 
+#[derive(Default)]
 pub struct Objects {
     pub application: Value,
     /// The ConfigMap's text, by key.
     pub data: BTreeMap<String, String>,
     /// Where the driver sees each key, below the run's folder.
     paths: BTreeMap<String, String>,
+    /// The ConfigMap's own, without what `applicationMetadata` adds to the application's.
+    metadata: Value,
+    /// The runner's optional modules, if the run has a runner. Its zip is made only when it is asked for.
+    runner_modules: Option<&'static [&'static str]>,
 }
 
 impl Objects {
@@ -33,9 +38,10 @@ impl Objects {
         revision: &str,
         program: &Program,
         resolved: Application,
+        extra: Metadata,
         usage: &Usage,
     ) -> Self {
-        let mut objects = Objects { application: Value::Null, data: BTreeMap::new(), paths: BTreeMap::new() };
+        let mut objects = Objects::default();
         let parameters =
             usage.parameters.iter().map(|(name, parameter)| (name.clone(), parameter.value.json()));
         objects.add("parameters.json", parameters.collect::<Value>().to_string());
@@ -50,17 +56,36 @@ impl Objects {
         let mut spec = resolved.spec;
         if !program.is_own_application {
             let mut settings = program.entry.clone();
-            settings.insert("conf".into(), resolved.secret_conf.into());
+            settings.insert("conf".into(), resolved.secrets.for_runner.into());
+            if !resolved.secrets.redacted.is_empty() {
+                settings.insert("redacted".into(), resolved.secrets.redacted.into_iter().collect());
+            }
             settings.insert("secrets".into(), usage.secrets.keys().cloned().collect());
             objects.add("runner.json", Value::from(settings).to_string());
-            objects.add("main.py", RUNNER_MAIN.to_owned());
+            objects.add("main.py", runner::MAIN.to_owned());
             objects.paths.insert(RUNNER_ZIP_KEY.into(), RUNNER_ZIP_KEY.into());
-            spec.insert("mainApplicationFile".into(), format!("local://{}/main.py", pod::RUN_FOLDER).into());
+            objects.runner_modules = Some(program.runner_modules());
+            spec.insert(
+                "mainApplicationFile".into(),
+                format!("local://{}/main.py", paths::RUN_FOLDER).into(),
+            );
         }
-        pod::mount(&mut spec, &names::child(request.run_name), &objects.paths, &usage.secrets);
+        let mounts = pod::Mounts {
+            config_map: &names::child(request.run_name),
+            paths: &objects.paths,
+            secrets: &usage.secrets,
+            argument_files: &resolved.secrets.argument_files,
+        };
+        mounts.add_to(&mut spec);
         objects.application = manifest(request, revision, spec);
         if resolved.is_stream {
             objects.application["metadata"]["annotations"][names::STREAM_ANNOTATION] = "true".into();
+        }
+        objects.metadata = objects.application["metadata"].clone();
+        for (field, entries) in [("labels", extra.labels), ("annotations", extra.annotations)] {
+            for (key, value) in entries {
+                objects.application["metadata"][field][key] = value;
+            }
         }
         objects.data.insert(APPLICATION_KEY.into(), objects.application.to_string());
         objects
@@ -76,17 +101,20 @@ impl Objects {
     }
 
     pub fn config_map(&self) -> Value {
-        let metadata = &self.application["metadata"];
+        let metadata = &self.metadata;
         let mut config_map = json!({"apiVersion": "v1", "kind": "ConfigMap", "metadata": metadata, "immutable": true, "data": self.data});
-        if self.paths.contains_key(RUNNER_ZIP_KEY) {
-            config_map["binaryData"] = json!({RUNNER_ZIP_KEY: BASE64.encode(RUNNER_ZIP)});
+        if let Some(modules) = self.runner_modules {
+            config_map["binaryData"] = json!({RUNNER_ZIP_KEY: BASE64.encode(runner::zip(modules))});
         }
         config_map
     }
 
     /// Each file that the driver sees, by its path below the run's folder.
-    pub fn files(&self) -> impl Iterator<Item = (&str, &[u8])> {
-        let content = |key: &String| self.data.get(key).map_or(RUNNER_ZIP, String::as_bytes);
+    pub fn files(&self) -> impl Iterator<Item = (&str, Cow<'_, [u8]>)> {
+        let content = |key: &String| match self.data.get(key) {
+            Some(text) => Cow::Borrowed(text.as_bytes()),
+            None => Cow::Owned(runner::zip(self.runner_modules.unwrap_or_default())),
+        };
         self.paths.iter().map(move |(key, path)| (path.as_str(), content(key)))
     }
 }
@@ -97,10 +125,10 @@ fn manifest(request: &Request, revision: &str, mut spec: Object) -> Value {
     if let Some(seconds) = spec.remove("timeToLiveSeconds") {
         annotations[names::TIME_TO_LIVE_ANNOTATION] = seconds.to_string().into();
     }
-    // Arguments become the container's `args`, where Kubernetes expands `$(NAME)` and halves `$$`.
+    // Arguments become the container's `args`.
     for argument in spec.get_mut("arguments").and_then(Value::as_array_mut).into_iter().flatten() {
         if let Value::String(text) = argument {
-            *text = text.replace('$', "$$");
+            *text = pod::escape_for_kubelet(text);
         }
     }
     json!({
@@ -113,6 +141,7 @@ fn manifest(request: &Request, revision: &str, mut spec: Object) -> Value {
                 names::PIPELINE_LABEL: request.pipeline.name,
                 names::ENVIRONMENT_LABEL: request.environment,
                 names::RUN_LABEL: names::run_label(request.run_name),
+                names::NO_BACKUP_LABEL: "true",
             },
             "annotations": annotations,
         },

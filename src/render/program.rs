@@ -4,14 +4,13 @@ use std::collections::BTreeMap;
 
 use serde_json::{Value, json};
 
-use super::application::Written;
 use super::declarative;
 use crate::api::{KeyReference, PipelineSpec};
 use crate::diagnostic::{Fault, Gap, Place, choices, listed, quoted};
 use crate::document::Object;
 use crate::parameters::reference::{check_reference, missing_object};
 use crate::parameters::{ConfigMaps, Scope};
-use crate::plan::{self, Library};
+use crate::plan::{self, Library, Need};
 
 #[derive(Default)]
 pub struct Program {
@@ -26,6 +25,8 @@ pub struct Program {
     pub is_own_application: bool,
     /// It is no plan, so any imported value may be what it reads.
     pub is_code: bool,
+    /// The connectors that it is known to use.
+    pub needs: Vec<Need>,
     /// All of it as it was written, for the revision.
     pub written: Value,
 }
@@ -35,15 +36,25 @@ impl Program {
     pub fn can_read_parameters(&self) -> bool {
         self.is_code || self.files.keys().any(|path| path.ends_with(".py"))
     }
+
+    /// The modules that the runner imports only for this kind of program.
+    pub fn runner_modules(&self) -> &'static [&'static str] {
+        if self.entry.contains_key("declarative") {
+            &["declarative", "dlt"]
+        } else if self.is_code {
+            &[]
+        } else {
+            &["plan"]
+        }
+    }
 }
 
 pub fn resolve(
     spec: &PipelineSpec,
-    application: &Written,
+    is_own_application: bool,
     config_maps: &ConfigMaps,
     scope: &mut Scope,
 ) -> Program {
-    let is_own_application = application.fields.contains_key("mainApplicationFile");
     check_one_way(spec, is_own_application, scope);
     let no_files = BTreeMap::new();
     let written_files = spec.files.as_ref().unwrap_or(&no_files);
@@ -70,7 +81,10 @@ pub fn resolve(
     }
     if let Some(settings) = &spec.declarative {
         program.written["declarative"] = json!([settings.storage, settings.catalog, settings.database]);
-        program.entry.insert("declarative".into(), declarative::resolve(settings, &mut program.files, scope));
+        let resolved = declarative::resolve(settings, &mut program.files, scope);
+        let storage = resolved["storage"].as_str().unwrap_or_default();
+        program.needs.extend(Need::of_url(storage, Place::spec().key("declarative").key("storage")));
+        program.entry.insert("declarative".into(), resolved);
     }
     program
 }
@@ -100,7 +114,9 @@ impl Program {
 
     fn add_plan(&mut self, written: Value, place: &Place, mut library: Library, scope: &mut Scope) {
         let plan = plan::resolve(&written, place, &mut library, &self.files, scope);
-        (self.plan, self.is_endless) = (plan.resolved, plan.is_endless);
+        self.plan = plan.resolved;
+        self.is_endless = plan.is_endless;
+        self.needs = plan.needs;
         self.written["plan"] = written;
         self.written["refs"] = json!(library.loaded);
     }

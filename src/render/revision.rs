@@ -32,7 +32,7 @@ pub(super) fn of(
     // Maps are sorted by key, so this text does not depend on the order that they were written in.
     let inputs = json!({
         "program": program.written,
-        "application": application.fields,
+        "application": application.merged(),
         "parameters": parameters,
         "secrets": secrets,
         "timeZone": zone.iana_name().unwrap_or("UTC"),

@@ -87,7 +87,7 @@ def test_a_secret_on_the_command_line_is_refused_and_not_repeated(argument):
         {"application": {"driver": {"labels": {"a": "${db_password}"}}}},
         {"application": {"sparkConf": {"spark.executorEnv.A": "${db_password}"}}},
         {"application": {"sparkConf": {"spark.kubernetes.driverEnv.A": "${db_password}"}}},
-        {"plan": None, "application": {"mainApplicationFile": "a.py", "sparkConf": {"spark.a": "${db_password}"}}},
+        {"application": {"driver": {"envVars": {"A": "${db_password}"}}}},
     ],
 )
 def test_a_secret_is_refused_wherever_it_would_be_copied(spec):

@@ -51,6 +51,25 @@ spec:
                 nullable: true
                 type: object
                 x-kubernetes-preserve-unknown-fields: true
+              applicationMetadata:
+                description: Labels and annotations for each run's SparkApplication. Editing them starts no run.
+                nullable: true
+                properties:
+                  annotations:
+                    additionalProperties:
+                      nullable: true
+                      type: string
+                    description: Each value is a template.
+                    nullable: true
+                    type: object
+                  labels:
+                    additionalProperties:
+                      nullable: true
+                      type: string
+                    description: Each value is a template. Kubeflow copies labels to the pods.
+                    nullable: true
+                    type: object
+                type: object
               declarative:
                 description: Runs the SQL and Python in `files` on Spark Declarative Pipelines, instead of a plan.
                 nullable: true
@@ -79,6 +98,25 @@ spec:
                       nullable: true
                       type: object
                       x-kubernetes-preserve-unknown-fields: true
+                    applicationMetadata:
+                      description: Labels and annotations for the SparkApplication, merged over the inherited ones.
+                      nullable: true
+                      properties:
+                        annotations:
+                          additionalProperties:
+                            nullable: true
+                            type: string
+                          description: Each value is a template.
+                          nullable: true
+                          type: object
+                        labels:
+                          additionalProperties:
+                            nullable: true
+                            type: string
+                          description: Each value is a template. Kubeflow copies labels to the pods.
+                          nullable: true
+                          type: object
+                      type: object
                     extends:
                       description: Another environment, whose settings apply first.
                       nullable: true

@@ -11,6 +11,7 @@ use crate::diagnostic::{Diagnostic, Diagnostics, Origin, Place};
 use crate::parameters::SecretSource;
 use crate::parameters::layers::unknown_environment;
 use crate::render::environments::{self, NoChoice};
+use crate::render::unmet_requirements;
 
 pub fn run(arguments: &Lint) -> Result<(), Error> {
     let mut previewer = Previewer::open(&arguments.files, false)?;
@@ -68,6 +69,10 @@ fn check(previewer: &mut Previewer, subject: &Subject) {
     }
     for environment in spec.environment_names() {
         if let Some(rendered) = previewer.render(subject, environment, None) {
+            let application = &rendered.objects.application["spec"];
+            let unmet =
+                unmet_requirements(application, &subject.pipeline, environment, &previewer.defaults.fields);
+            previewer.note(subject, Some(environment), unmet);
             check_secret_keys(previewer, subject, environment, rendered.secrets);
         }
     }

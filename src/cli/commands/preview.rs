@@ -143,7 +143,10 @@ impl<'a> Previewer<'a> {
     }
 
     pub fn note(&mut self, subject: &Subject, environment: Option<&str>, diagnostics: Diagnostics) {
-        let fitted = diagnostics.into_iter().map(|diagnostic| self.fit_remedy(subject, diagnostic)).collect();
+        // A bare plan has no image. It runs on whatever Spark is at hand.
+        let applies = |found: &Diagnostic| found.fault.gap != Some(Gap::Connector) || !subject.is_bare_plan();
+        let fitted =
+            diagnostics.into_iter().filter(applies).map(|found| self.fit_remedy(subject, found)).collect();
         let environments = subject.pipeline.spec.environments.as_ref().map_or(1, |defined| defined.len());
         self.report.add(
             Context {
@@ -158,7 +161,7 @@ impl<'a> Previewer<'a> {
 
     /// The core's remedies speak of a cluster and a manifest, and here there may be neither.
     fn fit_remedy(&self, subject: &Subject, mut diagnostic: Diagnostic) -> Diagnostic {
-        let is_bare_plan = subject.origins.pipeline.is_none() && !subject.origins.files.is_empty();
+        let is_bare_plan = subject.is_bare_plan();
         let remedy = match diagnostic.fault.gap {
             Some(Gap::ConfigMap) if self.cluster.is_none() => {
                 "pass its file too, or fetch it with --from-cluster"

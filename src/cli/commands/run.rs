@@ -31,7 +31,7 @@ pub fn run(arguments: &Preview) -> Result<(), Error> {
             .permissions(fs::Permissions::from_mode(0o700))
             .tempdir()?;
         for (path, content) in rendered.objects.files() {
-            write(&root.path().join("run").join(path), content)?;
+            write(&root.path().join("run").join(path), &content)?;
         }
         for (name, source) in &rendered.secrets {
             let value = match source {

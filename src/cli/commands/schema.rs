@@ -9,6 +9,10 @@ use crate::plan::schema::{definitions, reference};
 pub fn build() -> Value {
     let mut definitions = definitions();
     let mut application = application::FULL.clone();
+    // One layer of an application need not be whole.
+    shape::visit(&mut application, &mut |keywords| {
+        keywords.remove(application::REQUIREMENTS);
+    });
     allow_templates(&mut application);
     definitions.insert("application".into(), application);
 

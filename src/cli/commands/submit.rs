@@ -1,5 +1,6 @@
 //! Turns a SparkApplication into a local `spark-submit`, and sees it through.
 
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::process::ExitStatus;
 use std::{env, fs, io};
@@ -9,8 +10,12 @@ use serde_json::Value;
 use tokio::process::Command;
 use tokio::signal::unix::{self, SignalKind};
 
+use crate::api::application::Role;
+use crate::api::paths;
 use crate::cli::Error;
 use crate::diagnostic::Fault;
+use crate::render::pod::{self, as_the_kubelet_passes};
+use crate::render::{self, IVY_FOLDER};
 
 /// Spark's own default logs every task, which buries the job's output.
 const QUIET_LOGGING: &str = "\
@@ -25,12 +30,12 @@ logger.native.name = org.apache.hadoop.util.NativeCodeLoader
 logger.native.level = error
 ";
 
-const LOCAL_CONF: [&str; 4] = [
-    "spark.ui.enabled=false",
-    "spark.driver.host=127.0.0.1",
-    "spark.driver.bindAddress=127.0.0.1",
+const LOCAL_CONF: [(&str, &str); 4] = [
+    ("spark.ui.enabled", "false"),
+    ("spark.driver.host", "127.0.0.1"),
+    ("spark.driver.bindAddress", "127.0.0.1"),
     // The default of 200 makes every shuffle of a small job take seconds.
-    "spark.sql.shuffle.partitions=8",
+    ("spark.sql.shuffle.partitions", "8"),
 ];
 
 const DEPENDENCY_FLAGS: [(&str, &str); 7] = [
@@ -66,31 +71,18 @@ impl Submission {
     }
 
     /// `root` stands in for `/opt/sparkpipe`.
-    pub fn new(application: &Value, root: &Path) -> io::Result<Self> {
+    pub fn new(application: &Value, root: &Path) -> Result<Self, Error> {
         let spec = &application["spec"];
         let program = env::var_os("SPARK_HOME")
             .map_or("spark-submit".into(), |home| Path::new(&home).join("bin/spark-submit"));
         let mut command = Command::new(program);
         command.env("SPARKPIPE_ROOT", root).env("SPARKPIPE_TERMINATION_LOG", Self::termination_log(root));
-        command.env("SPARK_LOCAL_IP", "127.0.0.1").envs(pairs(&spec["driver"]["envVars"]));
-        let variables = spec["driver"]["env"].as_array().into_iter().flatten();
-        command
-            .envs(variables.filter_map(|variable| variable["name"].as_str().zip(variable["value"].as_str())));
+        command.env("SPARK_LOCAL_IP", "127.0.0.1").envs(driver_variables(spec));
+        write_argument_files(spec, root)?;
 
         command.args(["--master", "local[*]"]);
-        let logging = root.join("log4j2.properties");
-        if env::var_os("SPARK_CONF_DIR").is_none() {
-            fs::write(&logging, QUIET_LOGGING)?;
-            command.arg("--conf").arg(format!(
-                "spark.driver.defaultJavaOptions=-Dlog4j2.configurationFile=\"{}\"",
-                logging.display()
-            ));
-        }
-        let spark_conf = pairs(&spec["sparkConf"]).map(|(key, value)| format!("{key}={value}"));
-        let hadoop_conf =
-            pairs(&spec["hadoopConf"]).map(|(key, value)| format!("spark.hadoop.{key}={value}"));
-        for setting in LOCAL_CONF.map(str::to_owned).into_iter().chain(spark_conf).chain(hadoop_conf) {
-            command.arg("--conf").arg(setting);
+        for (key, value) in settings(spec, root)? {
+            command.arg("--conf").arg(format!("{key}={value}"));
         }
         let driver = &spec["driver"];
         let (name, class) = (&application["metadata"]["name"], &spec["mainClass"]);
@@ -101,10 +93,13 @@ impl Submission {
             ("--driver-java-options", &driver["javaOptions"]),
         ];
         for (flag, value) in flags {
-            command.args(value.as_str().into_iter().flat_map(|value| [flag, value]));
+            if let Some(value) = value.as_str() {
+                command.args([flag, &with_local_argument_files(value, root)]);
+            }
         }
         let locally = |file: &str| {
-            file.replace("local:///opt/sparkpipe/", &format!("{}/", root.display())).replace("local://", "")
+            file.replace(&format!("local://{}/", paths::ROOT), &format!("{}/", root.display()))
+                .replace("local://", "")
         };
         for (field, flag) in DEPENDENCY_FLAGS {
             let items: Vec<_> = texts(&spec["deps"][field]).map(locally).collect();
@@ -113,8 +108,7 @@ impl Submission {
             }
         }
         command.args(spec["mainApplicationFile"].as_str().map(locally));
-        // The kubelet would halve these.
-        command.args(texts(&spec["arguments"]).map(|argument| argument.replace("$$", "$")));
+        command.args(texts(&spec["arguments"]).map(as_the_kubelet_passes));
         Ok(Submission(command))
     }
 
@@ -139,6 +133,50 @@ impl Submission {
             }
         }
     }
+}
+
+/// The variables that the driver's container has as plain text.
+fn driver_variables(spec: &Value) -> Vec<(String, &str)> {
+    let variables = spec.as_object().map(|spec| render::variables(spec, Role::Driver)).unwrap_or_default();
+    let plain = variables.into_iter().filter(|(_, variable)| !variable.topic.contains(".envSecretKeyRefs."));
+    plain.filter_map(|(name, variable)| Some((name, variable.value.as_str()?))).collect()
+}
+
+/// Does the work of the driver's init container, if it has ours.
+fn write_argument_files(spec: &Value, root: &Path) -> Result<(), Error> {
+    let mut containers =
+        spec["driver"]["template"]["spec"]["initContainers"].as_array().into_iter().flatten();
+    let Some(ours) = containers.find(|container| container["name"] == pod::INIT_CONTAINER) else {
+        return Ok(());
+    };
+    fs::create_dir(root.join("java"))?;
+    let mut command = std::process::Command::new("sh");
+    command.args(texts(&ours["command"]).skip(1).map(as_the_kubelet_passes));
+    let status = command.envs(driver_variables(spec)).env("SPARKPIPE_ROOT", root).status()?;
+    if status.success() { Ok(()) } else { Err(Error::Reported) }
+}
+
+fn with_local_argument_files(options: &str, root: &Path) -> String {
+    options.replace(&format!("@{}/", paths::JAVA_FOLDER), &format!("@\"{}\"/java/", root.display()))
+}
+
+fn settings(spec: &Value, root: &Path) -> io::Result<BTreeMap<String, String>> {
+    // Here Ivy has a home, and the user's cache is in it.
+    let own = pairs(&spec["sparkConf"]).filter(|setting| *setting != ("spark.jars.ivy", IVY_FOLDER));
+    let mut settings = BTreeMap::new();
+    for (key, value) in LOCAL_CONF.into_iter().chain(own) {
+        settings.insert(key.to_owned(), with_local_argument_files(value, root));
+    }
+    settings.extend(
+        pairs(&spec["hadoopConf"]).map(|(key, value)| (format!("spark.hadoop.{key}"), value.to_owned())),
+    );
+    if env::var_os("SPARK_CONF_DIR").is_none() {
+        let logging = root.join("log4j2.properties");
+        fs::write(&logging, QUIET_LOGGING)?;
+        let options = settings.entry("spark.driver.defaultJavaOptions".to_owned()).or_default();
+        options.insert_str(0, &format!("-Dlog4j2.configurationFile=\"{}\" ", logging.display()));
+    }
+    Ok(settings)
 }
 
 fn pairs(map: &Value) -> impl Iterator<Item = (&str, &str)> {

@@ -182,3 +182,9 @@ impl Candidate {
         }
     }
 }
+
+impl Subject {
+    pub fn is_bare_plan(&self) -> bool {
+        self.origins.pipeline.is_none() && !self.origins.files.is_empty()
+    }
+}

@@ -100,6 +100,7 @@ fn judge(misreading: &Misreading, spec: &PipelineSpec, diagnostics: &mut Diagnos
         }
         ["plan", inner @ ..] => plan::wants(inner),
         ["application", inner @ ..] => application_wants(inner),
+        ["applicationMetadata", ..] => Wants::Text,
         _ => Wants::NumberOrBoolean,
     };
     diagnostics.extend(misreading.judge(wants));

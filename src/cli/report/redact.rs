@@ -6,6 +6,7 @@ use std::ops::Range;
 
 use super::Spot;
 use crate::document::tree::{Content, Node};
+use crate::parameters::plain_secret::is_called_secret;
 use crate::parameters::secret::{is_boolean_or_empty, looks_secret, passwords_in_urls};
 use crate::template::{self, Piece};
 
@@ -49,7 +50,7 @@ struct Search<'a> {
 
 impl<'a> Search<'a> {
     fn is_secret(&self, name: &str) -> bool {
-        self.names.contains(name) || looks_secret(name) && !self.plain.contains(name)
+        self.names.contains(name) || is_called_secret(name) && !self.plain.contains(name)
     }
 
     fn learn_names(&mut self, node: &'a Node, parent: &str) {

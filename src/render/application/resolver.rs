@@ -1,107 +1,29 @@
-//! Resolves `application`: inherits it, fills in its templates, and lays it over the defaults.
+//! Fills in the templates of `application`, and gives each field its type.
 
-use serde_json::{Value, json};
+use serde_json::Value;
 
-use super::program::Program;
+use super::secrets::{self, CONF_FIELDS, Objection};
+use crate::api::ParameterType;
 use crate::api::application::OUTLINE;
-use crate::api::{ParameterType, names};
-use crate::diagnostic::{Fault, Origin, Place, quoted};
-use crate::document::{self, Object, scalar, shape};
-use crate::parameters::layers::Layer;
-use crate::parameters::{Parameter, Scope, Setting};
+use crate::diagnostic::{Fault, Place};
+use crate::document::{Object, scalar, shape};
+use crate::parameters::{Parameter, Scope};
+use crate::render::metadata::check_label_value;
 use crate::template::{self, Cast, Piece};
 
-/// `application` as one environment inherits it, before templates are filled in.
-pub struct Written<'a> {
-    pub fields: Object,
-    /// Lowest first.
-    layers: Vec<(Place, &'a Object)>,
-}
-
-#[derive(Default)]
-pub struct Application {
-    pub spec: Object,
-    /// Spark settings that hold a secret. Only the runner sets these.
-    pub secret_conf: Object,
-    pub is_stream: bool,
-}
-
-impl<'a> Written<'a> {
-    pub fn merge(layers: &[Layer<'a>]) -> Self {
-        let own = |layer: &Layer<'a>| Some((layer.place.key("application"), layer.application?));
-        Written::of(layers.iter().filter_map(own).collect())
-    }
-
-    fn of(layers: Vec<(Place, &'a Object)>) -> Self {
-        let mut fields = Object::new();
-        layers.iter().for_each(|(_, layer)| document::merge(&mut fields, layer));
-        Written { fields, layers }
-    }
-
-    pub fn resolve(&self, program: &Program, scope: &mut Scope) -> Application {
-        let mut resolver =
-            Resolver { scope, has_runner: !program.is_own_application, secret_conf: Object::new() };
-
-        let spec = resolver.map(&self.fields, &self.layers, &mut Vec::new());
-        Application { spec, secret_conf: resolver.secret_conf, is_stream: false }
-    }
-}
-
-impl Application {
-    pub fn over_defaults(self, defaults: &Object, program: &Program, scope: &mut Scope) -> Self {
-        let place = Place::root(Origin::ApplicationDefaults);
-        let mut base = Written::of(vec![(place, defaults)]).resolve(program, scope);
-        // One setting is either in the spec or with the runner, and the pipeline's own wins.
-        for (field, prefix) in CONF_FIELDS {
-            let own = self.spec.get(field).and_then(Value::as_object);
-            own.into_iter()
-                .flatten()
-                .for_each(|(key, _)| drop(base.secret_conf.remove(&format!("{prefix}{key}"))));
-        }
-        base.secret_conf.extend(self.secret_conf);
-        let mut spec = built_in_defaults(program, self.spec.get("mainApplicationFile"));
-        document::merge(&mut spec, &base.spec);
-        document::merge(&mut spec, &self.spec);
-        let policy = spec.get("restartPolicy").map(|policy| &policy["type"]);
-        let is_stream = program.is_endless || policy.is_some_and(|policy| policy == "Always");
-        if let Some(Value::Object(policy)) = spec.get_mut("restartPolicy")
-            && policy.get("type").is_some_and(|policy| policy != "Never")
-        {
-            for interval in ["onFailureRetryInterval", "onSubmissionFailureRetryInterval"] {
-                policy.entry(interval).or_insert(5.into());
-            }
-        }
-        Application { spec, secret_conf: base.secret_conf, is_stream }
-    }
-}
-
-/// Each field of Spark settings, and the prefix that Kubeflow gives its keys.
-const CONF_FIELDS: [(&str, &str); 2] = [("sparkConf", ""), ("hadoopConf", "spark.hadoop.")];
-
-/// Kubeflow's webhook would add most of these, but it is optional.
-fn built_in_defaults(program: &Program, own_file: Option<&Value>) -> Object {
-    let language = match own_file.and_then(Value::as_str).and_then(|file| file.rsplit_once('.')) {
-        None | Some((_, "py")) => "Python",
-        Some((_, "R" | "r")) => "R",
-        Some(_) => "Scala",
-    };
-    let defaults = json!({
-        "type": language,
-        "mode": "cluster",
-        "image": "docker.io/apache/spark:4.0.4",
-        "sparkVersion": "4.0.4",
-        // `Always`, because a stream that a node drain stops cleanly must come back too.
-        "restartPolicy": {"type": if program.is_endless { "Always" } else { "Never" }},
-        "driver": {"cores": 1, "memory": "1g", "serviceAccount": "spark-operator-spark"},
-        "executor": {"cores": 1, "memory": "1g", "instances": 1},
-    });
-    if let Value::Object(defaults) = defaults { defaults } else { Object::new() }
+/// `merged` is what `layers` say together. A setting that holds a secret becomes `{"concat": […]}`.
+pub fn resolve(
+    merged: &Object,
+    layers: &[(Place, &Object)],
+    is_own_application: bool,
+    scope: &mut Scope,
+) -> Object {
+    Resolver { scope, has_runner: !is_own_application }.map(merged, layers, &mut Vec::new())
 }
 
 struct Resolver<'r, 's> {
     scope: &'r mut Scope<'s>,
     has_runner: bool,
-    secret_conf: Object,
 }
 
 impl Resolver<'_, '_> {
@@ -142,7 +64,12 @@ impl Resolver<'_, '_> {
     }
 
     fn value<'v>(&mut self, value: &'v Value, place: &Place, path: &mut Vec<&'v str>) -> Option<Value> {
-        self.scope.spend(1, place).then_some(())?;
+        if !self.scope.spend(1, place) {
+            return None;
+        }
+        if let ["driver" | "executor", field @ "javaOptions"] = path[..] {
+            return self.scope.setting(field, value, place).map(Value::from);
+        }
         let filled = match value {
             Value::Object(inner) if fits(value, path) => {
                 self.map(inner, &[(place.clone(), inner)], path).into()
@@ -168,7 +95,7 @@ impl Resolver<'_, '_> {
     }
 
     fn conf(&mut self, merged: &Object, prefix: &str, layers: &[(Place, &Object)]) -> Object {
-        let mut plain = Object::new();
+        let mut resolved = Object::new();
         for (position, (place, layer)) in layers.iter().enumerate() {
             let wins = |key: &String| {
                 merged.contains_key(key)
@@ -179,30 +106,18 @@ impl Resolver<'_, '_> {
                 .filter(|(key, _)| wins(key))
                 .map(|(key, value)| (key.clone(), value.clone()))
                 .collect();
-            winners.iter().for_each(|(key, value)| self.warn_of_spark_syntax(value, &place.key(key)));
             for (key, place, setting) in self.scope.settings(&winners, place) {
-                match setting {
-                    Setting::Text(text) => drop(plain.insert(key, text.into())),
-                    Setting::WithSecret(concat) => {
-                        self.scope.diagnostics.check(check_secret_conf(&key, self.has_runner), &place);
-                        self.secret_conf.insert(format!("{prefix}{key}"), concat);
+                if setting.has_secret() {
+                    match secrets::objection(&format!("{prefix}{key}"), !self.has_runner) {
+                        Some(Objection::Refused(fault)) => self.scope.report(fault, &place),
+                        Some(Objection::Doubted(fault)) => self.scope.warn(fault, &place),
+                        None => {}
                     }
                 }
+                resolved.insert(key, setting.into());
             }
         }
-        plain
-    }
-
-    fn warn_of_spark_syntax(&mut self, value: &Value, place: &Place) {
-        for found in template::placeholders(value.as_str().unwrap_or_default()) {
-            if found.name == "env" && found.default.is_some_and(|name| name == name.to_uppercase()) {
-                let cause = "this is the parameter `env` with a default, not Spark's `${env:…}`";
-                self.scope.warn(
-                    Fault::new(cause, "write `$${env:…}` to leave it for Spark").on_text(found.written),
-                    place,
-                );
-            }
-        }
+        resolved
     }
 }
 
@@ -256,26 +171,8 @@ fn check_field(value: &Value, path: &[&str], has_runner: bool) -> Result<(), Fau
         [.., "labels", key] if key.starts_with("sparkpipe.dev/") => {
             ("the operator sets this label", "remove it")
         }
-        [.., "labels", _] if !names::is_label_value(text) => {
-            let remedy = "use at most 63 letters, digits, `-`, `_` and `.`, or make it an annotation";
-            return Err(Fault::new(format!("{} is not a valid label value", quoted(text)), remedy));
-        }
+        [.., "labels", _] => return check_label_value(text),
         _ => return shape::check_bounds(value, shape::at(&OUTLINE, path)),
     };
     Err(Fault::new(cause, remedy))
-}
-
-fn check_secret_conf(key: &str, has_runner: bool) -> Result<(), Fault> {
-    if !has_runner {
-        let remedy = "read `/opt/sparkpipe/secrets/<name>` in your program";
-        Err(Fault::new(
-            "with `mainApplicationFile` there is no runner to put a secret into a setting",
-            remedy,
-        ))
-    } else if key.starts_with("spark.executorEnv.") || key.starts_with("spark.kubernetes.") {
-        let cause = format!("{} ends up in pod specs, so it cannot hold a secret", quoted(key));
-        Err(Fault::new(cause, "use `envSecretKeyRefs` of the driver or the executor"))
-    } else {
-        Ok(())
-    }
 }

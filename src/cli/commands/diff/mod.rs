@@ -6,6 +6,7 @@ use serde_json::{Value, json};
 use similar::TextDiff;
 
 use super::preview::Previewer;
+use crate::api::names;
 use crate::cli::args::Diff;
 use crate::cli::input::Subject;
 use crate::cli::{Error, output};
@@ -62,7 +63,7 @@ fn view(subject: &Subject, environment: &str, rendered: &Rendered) -> Value {
     let file =
         |path: &str| rendered.objects.files().find(|(known, _)| *known == path).map(|(_, content)| content);
     let files = rendered.objects.files().filter_map(|(path, content)| {
-        Some((path.strip_prefix("files/")?.to_owned(), String::from_utf8_lossy(content).into()))
+        Some((path.strip_prefix("files/")?.to_owned(), String::from_utf8_lossy(&content).into()))
     });
     let (policy, housekeeping) = (&rendered.policy, Housekeeping::of(&subject.pipeline.spec, environment));
     let mut view = json!({
@@ -70,7 +71,7 @@ fn view(subject: &Subject, environment: &str, rendered: &Rendered) -> Value {
         "secrets": rendered.secrets.iter().map(|(name, source)| (name.clone(), reference(source))).collect::<Object>(),
         "plan": rendered.plan,
         "files": files.collect::<Object>(),
-        "runner": file("runner.json").and_then(|json| serde_json::from_slice::<Value>(json).ok()),
+        "runner": file("runner.json").and_then(|json| serde_json::from_slice::<Value>(&json).ok()),
         "application": rendered.objects.application["spec"],
         "runPolicy": {
             "trigger": policy.trigger,
@@ -83,9 +84,14 @@ fn view(subject: &Subject, environment: &str, rendered: &Rendered) -> Value {
             "historyLimit": housekeeping.history_limit,
         },
     });
-    view["application"]["timeToLiveSeconds"] = rendered.objects.application["metadata"]["annotations"]
-        [crate::api::names::TIME_TO_LIVE_ANNOTATION]
-        .clone();
+    view["application"]["timeToLiveSeconds"] =
+        rendered.objects.application["metadata"]["annotations"][names::TIME_TO_LIVE_ANNOTATION].clone();
+    for field in ["labels", "annotations"] {
+        let all = rendered.objects.application["metadata"][field].as_object().into_iter().flatten();
+        for (key, value) in all.filter(|(key, _)| !names::is_operators_key(key)) {
+            view["applicationMetadata"][field][key] = value.clone();
+        }
+    }
     document::normalize(&mut view);
     view
 }
