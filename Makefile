@@ -6,9 +6,10 @@ SHELL := bash
 PYTHON ?= python3
 VENV := .tools/venv/bin
 PYTEST := $(VENV)/python -m pytest
-STATIC := target/x86_64-unknown-linux-musl/release/sparkpipe
+STATIC := target/$(shell uname -m)-unknown-linux-musl/release/sparkpipe
+ON_THE_NODE = SPARKPIPE_BINARY=$(CURDIR)/$(STATIC) $(VENV)/python -m testbed.pods $(VENV)/python
 
-.PHONY: help build tools demo cluster test quick lint test-spark-versions test-install static bench soak fuzz crds lock
+.PHONY: help build tools demo cluster test test-pods pod-cluster pod-tools node-packages quick lint test-spark-versions test-install static bench soak fuzz crds lock lock-jars
 
 help: ## List the targets
 	@grep -hE '^[a-z-]+:.*##' Makefile | sed -E 's/:.*## /\t/' | expand -t 22
@@ -26,6 +27,12 @@ test: tools build lint ## Every check and test
 	cargo test --locked
 	$(PYTEST) -n 3 --dist loadfile --no-loadscope-reorder
 
+test-pods: pod-tools static ## As root: the tests in real pods; ONLY="readme or kafka" picks some
+	$(ON_THE_NODE) -m pytest tests/pods -k "$(ONLY)" --durations=0 --durations-min=5
+
+pod-cluster: pod-tools static ## As root: a shell in the cluster of those tests
+	@$(ON_THE_NODE) -m testbed.pods.cluster
+
 quick: tools build ## The tests that need neither a cluster nor Spark
 	cargo test --locked --lib
 	$(PYTEST) -n 2 tests/cli
@@ -37,7 +44,7 @@ lint: $(VENV)/.installed ## Formatting, clippy, ruff, mypy and hadolint
 	$(VENV)/ruff format --check .
 	$(VENV)/ruff check .
 	$(VENV)/mypy
-	$(VENV)/hadolint Dockerfile
+	$(VENV)/hadolint Dockerfile images/spark/Dockerfile
 
 test-spark-versions: build .tools/pyspark-3.5.10/.installed .tools/pyspark-4.0.4/.installed ## The runner's tests on older PySpark
 	for venv in $(dir $(filter .tools/%,$^)); do $${venv}bin/python -m pytest runner/tests; done
@@ -46,8 +53,7 @@ test-install: tools build ## Install from a packaged crate, a git URL and a pack
 	$(PYTEST) tests/install/check_*.py
 
 static: ## Run the Dockerfile's build command, without a container
-	rustup target add x86_64-unknown-linux-musl
-	$$(sed -n 's/^RUN \(.*cargo build.*\)/env \1/p' Dockerfile)
+	eval "$$(sed -n 's/^RUN \(.*--target.*\|rustup .*\)/\1/p' Dockerfile)"
 
 bench: tools static ## Measure each figure of docs/performance.md; ROWS="render lint" picks some
 	SPARKPIPE_BINARY=$(CURDIR)/$(STATIC) $(VENV)/python -m testbed.bench $(ROWS)
@@ -68,5 +74,8 @@ crds: build ## Generate the CRDs from the Rust types
 lock: ## Pin the Python tools anew from tools/requirements.in
 	$(PYTHON) -m venv --clear .tools/lock && .tools/lock/bin/pip install -q -r tools/requirements.in
 	{ echo '# Made by `make lock` from requirements.in.'; .tools/lock/bin/pip freeze; } > tools/requirements.txt
+
+lock-jars: ## Pin the checksums of the connectors' jars anew from images/spark/pom.xml
+	folder=$$(mktemp -d) && RENEW_CHECKSUMS=1 images/spark/fetch-jars.sh $$folder && rm -r $$folder
 
 include tools/tools.mk

@@ -19,6 +19,7 @@ _PREFIXES = {
     "sparkapplications": "/apis/sparkoperator.k8s.io/v1beta2",
     "leases": "/apis/coordination.k8s.io/v1",
     "deployments": "/apis/apps/v1",
+    "endpointslices": "/apis/discovery.k8s.io/v1",
     "customresourcedefinitions": "/apis/apiextensions.k8s.io/v1",
 }
 
@@ -101,9 +102,10 @@ class Client:
 
     def watch(self, plural: str, **query: str) -> Iterator[tuple[str, Json]]:
         """The events of one watch request, until the server ends it."""
-        connection = self.connect()
+        connection, query = self.connect(), {"timeoutSeconds": "100", **query}
+        connection.timeout = int(query["timeoutSeconds"]) + 20
         try:
-            path = self.path(plural, watch="true", **{"timeoutSeconds": "100", **query})
+            path = self.path(plural, watch="true", **query)
             connection.request("GET", path, headers={"Authorization": f"Bearer {self.token}"})
             response = connection.getresponse()
             if response.status >= 400:

@@ -9,8 +9,9 @@ import shutil
 import ssl
 import subprocess
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 
 from cryptography.hazmat.primitives import serialization
@@ -24,12 +25,22 @@ RELEASE_NAMESPACE = "sparkpipe-system"
 APPLICATION_CRD = Path(os.environ.get("SPARK_APPLICATION_CRD") or ROOT / "testbed/sparkapplication-crd.yaml")
 
 
+@dataclass(frozen=True)
+class Extras:
+    """What a control plane with a node needs otherwise. These flags come last, and so win."""
+
+    port: int | None = None
+    api_server: Sequence[str] = ()
+    controllers: Sequence[str] = ()
+
+
 class ControlPlane:
-    def __init__(self, folder: Path, cleanup: ExitStack, stores_json: bool) -> None:
+    def __init__(self, folder: Path, cleanup: ExitStack, stores_json: bool, extras: Extras | None = None) -> None:
+        self._extras = extras or Extras()
         self._storage = "application/json" if stores_json else "application/vnd.kubernetes.protobuf"
         self.folder = folder
         self.cleanup = cleanup
-        self.port, self.etcd_port = free_port(), free_port()
+        self.port, self.etcd_port = self._extras.port or free_port(), free_port()
         self._etcd_url = f"http://127.0.0.1:{self.etcd_port}"
         self.certificate = folder / "certs/apiserver.crt"
         token = secrets.token_hex(16)
@@ -39,20 +50,22 @@ class ControlPlane:
         (folder / "accounts.key").write_bytes(key.private_bytes(*pem))
 
         self._start_etcd()
-        # Registered after etcd, so that it stops first: without etcd it would hang.
+        # Started after etcd, so that it stops first: without etcd it would hang.
         self.api_server = self._start_api_server()
-        cleanup.callback(lambda: self.api_server.kill())
         wait_for("the API server's certificate", lambda: (folder / "certs/apiserver.key").exists())
         self.client = Client(self.port, ssl.create_default_context(cafile=self.certificate), token)
         self._wait_until_ready()
         self.kubeconfig = self.write_kubeconfig("admin", token)
 
-    def _start(self, name: str, *flags: str) -> Process:
-        return Process([tool(name), *flags], self.folder / f"{name}.log")
+    def start(self, name: str, *flags: str) -> Process:
+        """Starts a program that ends with the control plane."""
+        process = Process([tool(name), *flags], self.folder / f"{name}.log")
+        self.cleanup.callback(process.kill)
+        return process
 
     def _start_etcd(self) -> None:
         peers = f"http://127.0.0.1:{free_port()}"
-        etcd = self._start(
+        self.start(
             "etcd",
             f"--data-dir={self.folder / 'etcd'}",
             f"--listen-client-urls={self._etcd_url}",
@@ -63,10 +76,9 @@ class ControlPlane:
             "--quota-backend-bytes=8000000000",
             "--unsafe-no-fsync",
         )
-        self.cleanup.callback(etcd.kill)
 
     def _start_api_server(self) -> Process:
-        return self._start(
+        return self.start(
             "kube-apiserver",
             f"--etcd-servers={self._etcd_url}",
             "--bind-address=127.0.0.1",
@@ -83,6 +95,7 @@ class ControlPlane:
             f"--storage-media-type={self._storage}",
             "--enable-admission-plugins=OwnerReferencesPermissionEnforcement",
             "--kubelet-preferred-address-types=InternalIP",
+            *self._extras.api_server,
         )
 
     def _wait_until_ready(self) -> None:
@@ -108,7 +121,7 @@ class ControlPlane:
 
     def start_controllers(self) -> None:
         """Call it once the CRDs are installed: the garbage collector looks for new ones only every 30 s."""
-        self._controllers = self._start(
+        self._controllers = self.start(
             "kube-controller-manager",
             f"--kubeconfig={self.kubeconfig}",
             "--controllers=garbagecollector,namespace,serviceaccount,clusterrole-aggregation",
@@ -116,8 +129,9 @@ class ControlPlane:
             "--secure-port=0",
             "--kube-api-qps=500",
             "--kube-api-burst=500",
+            f"--root-ca-file={self.certificate}",
+            *self._extras.controllers,
         )
-        self.cleanup.callback(self._controllers.kill)
 
     def write_kubeconfig(self, name: str, token: str, namespace: str = "default", proxy: int | None = None) -> Path:
         direct = {"server": f"https://127.0.0.1:{self.port}", "certificate-authority": str(self.certificate)}

@@ -15,6 +15,8 @@ from typing import TypeVar
 ROOT = Path(__file__).resolve().parent.parent
 SPARKPIPE = Path(os.environ.get("SPARKPIPE_BINARY", ROOT / "target/debug/sparkpipe"))
 
+_FROM_THE_SYSTEM = ("dnsmasq", "java", "unshare")
+
 T = TypeVar("T")
 
 
@@ -23,6 +25,8 @@ def tool(name: str) -> str:
     for path in (Path(folder, name) for folder in folders if folder):
         if path.exists():
             return str(path)
+    if name in _FROM_THE_SYSTEM:
+        return name
     raise FileNotFoundError(f"{name} is missing; run `make tools`")
 
 

@@ -1,0 +1,67 @@
+"""The node's images. Run as a program, it builds the archive of Spark's."""
+
+from __future__ import annotations
+
+import json
+import re
+import sys
+import tempfile
+from pathlib import Path
+
+from ..programs import ROOT, SPARKPIPE
+from .oci import Image, write_archive, write_layer
+
+SPARK_ARCHIVE = ROOT / ".tools/images/spark.tar"
+PAUSE = "example.com/pause:1"
+# Laid out as the official image is, and under its name, so that pipelines get it by default.
+STOCK_SPARK = "docker.io/apache/spark:4.0.4"
+# With the jars of images/spark, and under the name that the docs give it.
+CONNECTORS_SPARK = "example.com/spark:4.1.4"
+OPERATOR_REPOSITORY = "example.com/sparkpipe"
+OPERATOR_TAG = "test"
+# Spark would otherwise look for packages in Maven's public repository first.
+NO_PUBLIC_MAVEN = {"DEFAULT_ARTIFACT_REPOSITORY": "file:///nonexistent/"}
+
+_SPARK_USER = 185
+
+
+def spark_home(image: str) -> Path:
+    """The PySpark installation that an image is made of."""
+    (home,) = ROOT.glob(f".tools/pyspark-{image.rpartition(':')[2]}/lib/*/site-packages/pyspark")
+    return home
+
+
+def operator_archive(folder: Path) -> Path:
+    """The binary, in the place and with the settings that the Dockerfile's last stage gives it."""
+    stage = (ROOT / "Dockerfile").read_text().rpartition("FROM scratch")[2]
+    lines = dict(re.findall(r"(?m)^(\w+) (.*)$", stage))
+    layer = write_layer(folder / "operator-layer.tar", {lines["COPY"].split()[-1]: SPARKPIPE})
+    config = {"User": lines["USER"], "Entrypoint": json.loads(lines["ENTRYPOINT"]), "Cmd": json.loads(lines["CMD"])}
+    return write_archive(folder / "operator.tar", [Image(f"{OPERATOR_REPOSITORY}:{OPERATOR_TAG}", [layer], config)])
+
+
+def spark_image(name: str, debian: Path, scratch: Path) -> Image:
+    content = {f"/opt/spark/{part}": spark_home(name) / part for part in ("bin", "jars", "python/lib")}
+    content["/opt/spark/work-dir"] = Path(tempfile.mkdtemp(dir=scratch))
+    content["/opt/spark/RELEASE"] = Path(tempfile.mkstemp(dir=scratch)[1])
+    content["/opt/entrypoint.sh"] = Path(__file__).with_name("entrypoint.sh")
+    layer = write_layer(scratch / f"{name.rpartition(':')[2]}.tar", content, _SPARK_USER)
+    variables = {"PATH": "/usr/sbin:/usr/bin", "LANG": "C.UTF-8", "SPARK_HOME": "/opt/spark", **NO_PUBLIC_MAVEN}
+    config = {
+        "User": "spark",
+        "Env": [f"{name}={value}" for name, value in variables.items()],
+        "WorkingDir": "/opt/spark/work-dir",
+        "Entrypoint": ["/opt/entrypoint.sh"],
+    }
+    return Image(name, [debian, layer], config)
+
+
+def build_spark_archive(debian: Path) -> None:
+    with tempfile.TemporaryDirectory(dir=SPARK_ARCHIVE.parent) as scratch:
+        images = [spark_image(name, debian, Path(scratch)) for name in (STOCK_SPARK, CONNECTORS_SPARK)]
+        pause = Image(PAUSE, [debian], {"User": "65535:65535", "Entrypoint": ["/usr/bin/sleep", "infinity"]})
+        write_archive(SPARK_ARCHIVE, [*images, pause])
+
+
+if __name__ == "__main__":
+    build_spark_archive(Path(sys.argv[1]))

@@ -1,0 +1,30 @@
+"""The README's pipeline, as it is written there."""
+
+import re
+
+from support.manifests import secret
+from support.pods import parquet_rows, sql
+from testbed.programs import ROOT
+
+
+def test_it_reads_postgresql_and_writes_s3_on_every_run_and_only_with_the_right_password(pods):
+    (manifest,) = re.findall(r"(?ms)^```yaml\n(.*?)^```", (ROOT / "README.md").read_text())
+
+    def written():
+        return parquet_rows((pods.lake / "gold/orders").glob("*.parquet"), "id")
+
+    pods.kubectl("apply", "-f", "-", stdin=manifest)
+    first = pods.run_number("recent-orders", 1)
+    pods.until(first, "an executor", lambda: pods.pods(first, "executor"))
+    pods.succeed(first)
+    pods.pipeline("Succeeded", "recent-orders")
+    assert written() == [[0], [1]] == sql("select id from orders where day >= current_date - 7 order by id")
+
+    pods.succeed(pods.sparkpipe("trigger", "recent-orders", "-P", "days=12").stdout.strip())
+    assert written() == [[0], [1], [2]]
+
+    pods.apply(secret("orders-db", password="not the password"))
+    failure = pods.ending(pods.sparkpipe("trigger", "recent-orders").stdout.strip())
+    assert (failure["phase"], written()) == ("Failed", [[0], [1], [2]])
+    assert 'password authentication failed for user "etl"' in failure["message"]
+    assert pods.leaks() == {}
