@@ -126,6 +126,7 @@ def test_logs_needs_only_a_built_in_role(space, tmp_path, role):
     space.cleanup.callback(logs.stop)
     logs.drivers[space.name, f"{name}-own"] = Process(["echo", "the log"], tmp_path / "log")
     space.kubectl("create", "rolebinding", role, f"--clusterrole={role}", f"--serviceaccount={space.name}:default")
-    kubeconfig = space.plane.write_kubeconfig(role, space.kubectl("create", "token", "default").strip(), space.name)
+    token = space.kubectl("create", "token", "default").strip()
+    kubeconfig = space.plane.write_kubeconfig(f"as-{role}", token, space.name)
     done = sparkpipe("logs", "demo", "--kubeconfig", kubeconfig)
     assert (done.stdout, done.stderr) == ("the log\n", "")
