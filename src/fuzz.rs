@@ -50,7 +50,9 @@ pub fn templates(bytes: &[u8]) {
         assert_eq!(template::parse(placeholder.written), [Piece::Placeholder(placeholder)]);
     }
     let plan = resolve(with_component(json!({"type": "batch", "format": "csv", "options": {"o": text}})), a);
-    if let Some(plan) = plan.filter(|_| !text.contains("${")) {
+    if let Some(plan) = plan
+        && !text.contains("${")
+    {
         assert_eq!(plan["components"]["c"]["options"]["o"], text);
     }
 }

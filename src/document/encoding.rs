@@ -38,9 +38,8 @@ fn utf8(bytes: &[u8]) -> Result<String, Fault> {
 
 fn utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> Result<String, Fault> {
     let (pairs, rest) = bytes.as_chunks::<2>();
-    char::decode_utf16(pairs.iter().copied().map(unit))
-        .collect::<Result<String, _>>()
-        .ok()
-        .filter(|_| rest.is_empty())
-        .ok_or_else(|| Fault::new("the file starts as UTF-16 but is damaged", SAVE_AS_UTF8))
+    match char::decode_utf16(pairs.iter().copied().map(unit)).collect() {
+        Ok(text) if rest.is_empty() => Ok(text),
+        _ => Err(Fault::new("the file starts as UTF-16 but is damaged", SAVE_AS_UTF8)),
+    }
 }

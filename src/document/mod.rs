@@ -34,7 +34,9 @@ pub fn merge(base: &mut Object, upper: &Object) {
     for (key, value) in upper {
         match (base.get_mut(key), value) {
             (Some(Value::Object(inner)), Value::Object(upper)) => merge(inner, upper),
-            _ => drop(base.insert(key.clone(), value.clone())),
+            _ => {
+                base.insert(key.clone(), value.clone());
+            }
         }
     }
 }

@@ -120,7 +120,7 @@ impl Node {
 
     pub fn text_at(&self, path: &[&str]) -> Option<&str> {
         let node = path.iter().try_fold(self, |node, name| node.get(name).map(Rc::as_ref))?;
-        node.text().filter(|_| !node.is_null())
+        if node.is_null() { None } else { node.text() }
     }
 
     /// The key and value that `steps` lead to, and whether they led all the way.

@@ -37,7 +37,9 @@ impl Scope<'_> {
 
     /// A string that is exactly one placeholder keeps that placeholder's type; any other is text.
     pub fn typed(&mut self, template: &str, place: &Place) -> Option<Rc<Parameter>> {
-        self.fits(template, place)?;
+        if !self.fits(template, place) {
+            return None;
+        }
         match template::parse(template)[..] {
             [Piece::Placeholder(placeholder)] => {
                 let value = self.fill_plain(&placeholder, place)?;
@@ -111,7 +113,9 @@ impl Scope<'_> {
     }
 
     pub fn sql(&mut self, template: &str, place: &Place) -> Option<String> {
-        self.fits(template, place)?;
+        if !self.fits(template, place) {
+            return None;
+        }
         let mut writer = Writer::default();
         let mut is_whole = true;
         for piece in sql::scan(template) {
@@ -145,19 +149,21 @@ impl Scope<'_> {
                 literal.len()
             }
         };
-        self.spend(length, place).then_some(())
+        if self.spend(length, place) { Some(()) } else { None }
     }
 
     /// Refuses a template that is too large before any work goes into it.
-    fn fits(&mut self, template: &str, place: &Place) -> Option<()> {
+    fn fits(&mut self, template: &str, place: &Place) -> bool {
         if template.len() > crate::limits::RUN_BYTES {
             self.spend(template.len(), place);
         }
-        (!self.is_spent()).then_some(())
+        !self.is_spent()
     }
 
     fn parts(&mut self, template: &str, allows_secrets: bool, place: &Place) -> Option<Setting> {
-        self.fits(template, place)?;
+        if !self.fits(template, place) {
+            return None;
+        }
         let mut setting = Setting::default();
         // What a reader of the run's objects could see, without values that are declared harmless.
         let mut exposed = String::new();
@@ -255,8 +261,10 @@ impl Scope<'_> {
             Err(secret::misplaced(name))
         } else if placeholder.cast.is_some_and(|cast| cast != template::Cast::String) {
             Err(Fault::new(format!("the secret {} is text", quoted(name)), format!("write `${{{name}}}`")))
+        } else if self.bindings.secret_source(name).is_none() {
+            Err(secret::no_source(name))
         } else {
-            self.bindings.secret_source(name).map(drop).ok_or_else(|| secret::no_source(name))
+            Ok(())
         }
     }
 }

@@ -203,7 +203,9 @@ impl<'a> Scope<'a> {
             |fault: Fault| Fault { cause: format!("{}: {}", quoted(name), fault.cause), ..fault };
         let converted = secret::check_no_password(&text).and_then(|()| rules.convert(value));
         let parameter = self.diagnostics.check(converted.map_err(about_name), place)?;
-        self.spend_steps(rules.cost(&parameter), place).then_some(())?;
+        if !self.spend_steps(rules.cost(&parameter), place) {
+            return None;
+        }
         self.diagnostics.check(rules.check(&parameter).map_err(about_name), place)?;
         Some(parameter)
     }
@@ -229,7 +231,9 @@ impl<'a> Scope<'a> {
     }
 
     fn compute(&mut self, expression: &str, kind: ParameterType, place: &Place) -> Option<Value> {
-        self.spend_steps(expression.len() * 10, place).then_some(())?;
+        if !self.spend_steps(expression.len() * 10, place) {
+            return None;
+        }
         let program = self.diagnostics.check(Program::compile(expression), place)?;
         let mut inputs = BTreeMap::new();
         let mut is_whole = true;
@@ -246,7 +250,9 @@ impl<'a> Scope<'a> {
             }
             is_whole = false;
         }
-        (is_whole && self.spend_steps(program.cost(&inputs), place)).then_some(())?;
+        if !is_whole || !self.spend_steps(program.cost(&inputs), place) {
+            return None;
+        }
         let value = self.diagnostics.check(program.run(&inputs, &self.clock, kind), place)?;
         self.spend(value.to_string().len(), place).then_some(value)
     }

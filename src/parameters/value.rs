@@ -129,8 +129,11 @@ impl Parameter {
 }
 
 fn number(text: &str) -> Option<Parameter> {
-    let exact_float = || scalar::decimal(text).filter(|_| scalar::fits_a_float(text));
-    text.parse().ok().map(Parameter::Integer).or_else(|| exact_float().map(Parameter::from_float))
+    if let Ok(integer) = text.parse() {
+        return Some(Parameter::Integer(integer));
+    }
+    let float = scalar::decimal(text)?;
+    scalar::fits_a_float(text).then(|| Parameter::from_float(float))
 }
 
 fn integer(text: &str) -> Option<Parameter> {

@@ -101,7 +101,9 @@ impl Resolver<'_, '_, '_> {
                     wires.insert(name.clone(), wire);
                 }
                 // It is still a valid name for others to use.
-                None => drop(flows.insert(name.clone(), Flow::Unknown)),
+                None => {
+                    flows.insert(name.clone(), Flow::Unknown);
+                }
             }
         }
         (resolved, wiring::check(&wires, flows, &mut self.scope.diagnostics))
@@ -186,9 +188,10 @@ impl Resolver<'_, '_, '_> {
             let fault = Fault::new("without rows, the columns are not known", "add a `schema`");
             self.scope.report(fault, &part.site.place.key("data"));
         }
+        if !part.resolved.contains_key("data") || part.written.contains_key("schema") {
+            return;
+        }
         let mut column_types = Object::new();
-        let rows =
-            rows.filter(|_| part.resolved.contains_key("data") && !part.written.contains_key("schema"));
         for (column, cell) in rows.into_iter().flatten().filter_map(Value::as_object).flatten() {
             let Some(cell) =
                 cell.as_str().filter(|cell| matches!(template::parse(cell)[..], [Piece::Placeholder(_)]))
@@ -230,11 +233,11 @@ impl Resolver<'_, '_, '_> {
         let outer = &wire.inputs;
         let mut finish = |this: &mut Self, mut inner: Part| {
             // With nothing to infer names from, the tables of its SQL are its inputs.
-            let query = inner
-                .resolved
-                .get("sql")
-                .and_then(Value::as_str)
-                .filter(|_| !inner.written.contains_key("using"));
+            let query = if inner.written.contains_key("using") {
+                None
+            } else {
+                inner.resolved.get("sql").and_then(Value::as_str)
+            };
             let tables = query.map(sql::tables).unwrap_or_default();
             if tables.len() == 1 {
                 inner.resolved.insert("using".into(), Vec::from_iter(tables).into());
@@ -256,7 +259,8 @@ impl Resolver<'_, '_, '_> {
             );
         }
         part.resolved.insert("component".into(), component.into());
-        (wire.flow, wire.is_opaque) = (inner.flow, inner.is_opaque);
+        wire.flow = inner.flow;
+        wire.is_opaque = inner.is_opaque;
     }
 
     /// Looking for a near name costs the whole plan each time, so it is done only so often.

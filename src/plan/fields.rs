@@ -161,13 +161,17 @@ impl Resolver<'_, '_, '_> {
 
     /// Data of any depth, in which a string that is exactly one placeholder keeps its type.
     fn data(&mut self, value: &Value, place: &Place) -> Option<Value> {
-        self.scope.spend(2, place).then_some(())?;
+        if !self.scope.spend(2, place) {
+            return None;
+        }
         match value {
             Value::String(template) => self.scope.typed(template, place).map(|typed| typed.json()),
             Value::Array(_) => self.list(value, place, Self::data),
             Value::Object(fields) => {
                 let resolve = |(key, field): (&String, &Value)| {
-                    self.scope.spend(key.len(), place).then_some(())?;
+                    if !self.scope.spend(key.len(), place) {
+                        return None;
+                    }
                     Some((key.clone(), self.data(field, &place.key(key))?))
                 };
                 fields.iter().map(resolve).collect::<Vec<_>>().into_iter().collect()

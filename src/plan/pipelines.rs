@@ -111,7 +111,10 @@ impl Resolver<'_, '_, '_> {
     }
 
     fn pipeline(&mut self, name: &str, value: &Value, place: &Place, ends: &mut Ends) -> Option<Object> {
-        let written = self.map(value, place).filter(|_| !self.scope.is_spent())?;
+        let written = self.map(value, place)?;
+        if self.scope.is_spent() {
+            return None;
+        }
         let mut resolved = self.record(written, PIPELINE, None, place);
         let short: Object =
             ["component", "sink"].iter().filter_map(|field| resolved.remove_entry(*field)).collect();

@@ -54,7 +54,10 @@ impl<'a> Library<'a> {
         if let Some(known) = self.loaded.get(key) {
             return (!known.is_null()).then(|| (known.clone(), root));
         }
-        let data = self.data.filter(|_| weight::check(self.weight).is_ok())?;
+        if weight::check(self.weight).is_err() {
+            return None;
+        }
+        let data = self.data?;
         let Some(text) = data.file(key) else {
             let remedy = did_you_mean(key, data.keys().map(String::as_str));
             let remedy = remedy.unwrap_or("add it to the plan's ConfigMap or folder".to_owned());

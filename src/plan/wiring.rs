@@ -57,7 +57,10 @@ fn walk<'a>(
     let mut stack: Vec<(&str, usize)> = vec![(start, 0)];
     let mut depths = BTreeMap::from([(start, 0)]);
     while let Some((name, next)) = stack.pop() {
-        let Some(wire) = wires.get(name).filter(|_| !flows.contains_key(name)) else { continue };
+        if flows.contains_key(name) {
+            continue;
+        }
+        let Some(wire) = wires.get(name) else { continue };
         let Some(input) = wire.inputs.get(next) else {
             let inputs = wire.inputs.iter().map(|input| flows.get(input).copied().unwrap_or(Flow::Unknown));
             let flow = if wire.is_opaque { Flow::Unknown } else { inputs.fold(wire.flow, Flow::max) };

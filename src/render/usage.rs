@@ -87,7 +87,9 @@ impl Usage {
                     scope.report(fault, &declared_at.key("secret"));
                 }
                 match scope.bindings.secret_source(&name) {
-                    Some(source) => drop(self.secrets.insert(name, source)),
+                    Some(source) => {
+                        self.secrets.insert(name, source);
+                    }
                     None if is_required && offered.is_empty() => {
                         scope.report(secret::no_source(&name).on_key(), &declared_at)
                     }

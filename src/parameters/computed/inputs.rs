@@ -106,7 +106,10 @@ fn check_call(call: &CallExpr) -> Result<(), Fault> {
             let remedy = "write `.formatDate('yyyy/MM/dd')` for a date, and join text with `+`";
             Err(Fault::new("there is no function `format`", remedy).on_text("format"))
         }
-        ("matches", Some(pattern)) => compile_pattern(pattern).map(drop),
+        ("matches", Some(pattern)) => {
+            compile_pattern(pattern)?;
+            Ok(())
+        }
         ("matches", None) => {
             Err(Fault::new("`matches` needs a literal pattern", "write the pattern in quotes"))
         }

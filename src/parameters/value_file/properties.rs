@@ -35,7 +35,9 @@ fn logical_line(text: &str) -> (String, &str) {
     }
     while (line.len() - line.trim_end_matches('\\').len()) % 2 == 1 {
         joined.push_str(&line[..line.len() - 1]);
-        (line, rest) = split_line(rest.trim_start_matches(BLANKS));
+        let (next, remainder) = split_line(rest.trim_start_matches(BLANKS));
+        line = next;
+        rest = remainder;
     }
     (joined + line, rest)
 }
@@ -60,7 +62,10 @@ fn unescape(text: &str) -> Option<String> {
         let c = match (c, if c == '\\' { characters.next() } else { None }) {
             (_, Some('u')) => {
                 let (digits, rest) = characters.as_str().split_at_checked(4)?;
-                units.push(u16::from_str_radix(digits, 16).ok().filter(|_| !digits.starts_with('+'))?);
+                if digits.starts_with('+') {
+                    return None;
+                }
+                units.push(u16::from_str_radix(digits, 16).ok()?);
                 characters = rest.chars();
                 continue;
             }

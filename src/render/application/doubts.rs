@@ -175,8 +175,9 @@ impl<'a> Doubts<'a, '_> {
         }
         for role in Role::BOTH {
             for (name, mut variable) in statements::variables(self.spec, role) {
-                let text = variable.value.as_str().filter(|_| variable.way != Way::Setting);
-                if text.is_some_and(|text| plain_secret::is_in(&name, text)) {
+                let is_plain_secret =
+                    variable.value.as_str().is_some_and(|text| plain_secret::is_in(&name, text));
+                if is_plain_secret && variable.way != Way::Setting {
                     if variable.way != Way::Field {
                         variable.path.push("value".to_owned());
                     }

@@ -77,7 +77,10 @@ pub fn check_expression(expression: &str) -> Result<(), Fault> {
         if !region.closed {
             return fault("a quote in the expression is not closed");
         }
-        for c in region.text.chars().filter(|_| is_bare) {
+        if !is_bare {
+            continue;
+        }
+        for c in region.text.chars() {
             match c {
                 ';' => return fault("an expression cannot hold `;`"),
                 '(' => closers.push(')'),

@@ -62,7 +62,8 @@ pub fn tables(sql: &str) -> BTreeSet<String> {
             _ if before.last() == Some(&Token::Symbol('.')) => {}
             Token::Word(word) if word == "from" => {
                 if !level.is_function_call && !is_word(before.last(), &["distinct"]) {
-                    (level.in_from_clause, level.expects_table) = (true, true);
+                    level.in_from_clause = true;
+                    level.expects_table = true;
                 }
             }
             Token::Word(word) if word == "join" || word == "table" => level.expects_table = true,
