@@ -154,8 +154,15 @@ spec:
                           - Restart
                           nullable: true
                           type: string
+                        oneOffHistoryLimit:
+                          description: How many finished runs of `sparkpipe trigger` and `sparkpipe retry` to keep; all by default.
+                          format: int32
+                          maximum: 65535.0
+                          minimum: 0.0
+                          nullable: true
+                          type: integer
                         schedule:
-                          description: A cron expression of five fields, or a name such as `@daily`. A template.
+                          description: A cron expression of five fields, a name such as `@daily`, or `@every 5m`. A template. After `CRON_TZ=<zone>`, the slots alone are in that zone.
                           nullable: true
                           type: string
                         suspend:
@@ -164,6 +171,10 @@ spec:
                           type: boolean
                         timeZone:
                           description: The IANA time zone of `schedule`, `run.date` and computed dates; UTC by default.
+                          nullable: true
+                          type: string
+                        timeout:
+                          description: Such as `90s`, `45m` or `2h30m`. A batch run is stopped and fails this long after its application was created, retries included. An edit applies to a run in progress.
                           nullable: true
                           type: string
                         trigger:
@@ -369,8 +380,15 @@ spec:
                     - Restart
                     nullable: true
                     type: string
+                  oneOffHistoryLimit:
+                    description: How many finished runs of `sparkpipe trigger` and `sparkpipe retry` to keep; all by default.
+                    format: int32
+                    maximum: 65535.0
+                    minimum: 0.0
+                    nullable: true
+                    type: integer
                   schedule:
-                    description: A cron expression of five fields, or a name such as `@daily`. A template.
+                    description: A cron expression of five fields, a name such as `@daily`, or `@every 5m`. A template. After `CRON_TZ=<zone>`, the slots alone are in that zone.
                     nullable: true
                     type: string
                   suspend:
@@ -379,6 +397,10 @@ spec:
                     type: boolean
                   timeZone:
                     description: The IANA time zone of `schedule`, `run.date` and computed dates; UTC by default.
+                    nullable: true
+                    type: string
+                  timeout:
+                    description: Such as `90s`, `45m` or `2h30m`. A batch run is stopped and fails this long after its application was created, retries included. An edit applies to a run in progress.
                     nullable: true
                     type: string
                   trigger:
@@ -491,8 +513,11 @@ spec:
                 items:
                   description: 'One environment. This is the operator''s record of what it has started: editing it can start a run.'
                   properties:
+                    blockedSince:
+                      description: Since when the API server has refused what would start the next run.
+                      type: string
                     failure:
-                      description: The failed or cancelled run that stalls this environment.
+                      description: The failed or cancelled run that stalls this environment while `revision` is the present one.
                       properties:
                         message:
                           description: Which run it was, and why it ended.
@@ -507,6 +532,23 @@ spec:
                     lastScheduleTime:
                       description: The latest slot that got a run.
                       type: string
+                    lastSuccess:
+                      description: The run with the latest `run.time` that has succeeded without values of its own.
+                      properties:
+                        completionTime:
+                          description: When it ended.
+                          type: string
+                        run:
+                          description: The run's name.
+                          type: string
+                        time:
+                          description: Its `run.time`.
+                          type: string
+                      required:
+                      - completionTime
+                      - run
+                      - time
+                      type: object
                     manual:
                       description: Whether that run is a user's.
                       type: boolean
@@ -518,6 +560,9 @@ spec:
                       type: string
                     nextScheduleTime:
                       description: The next slot that will get a run.
+                      type: string
+                    pendingSince:
+                      description: Since when each of the operator's runs has been replaced before it had a driver.
                       type: string
                     phase:
                       description: That run's phase.
@@ -561,12 +606,18 @@ spec:
                     slot:
                       description: The slot that the operator's latest run was claimed for, if it was for one.
                       type: string
+                    stalled:
+                      description: Whether that state is a stalled one.
+                      type: boolean
                     stop:
                       description: Why the operator is stopping, or has stopped, its latest run. A new run is then owed.
                       type: string
                     stream:
                       description: Whether that run is a stream.
                       type: boolean
+                    time:
+                      description: The `run.time` that goes from a blocked run to the one that replaces it.
+                      type: string
                   required:
                   - name
                   type: object
@@ -676,6 +727,43 @@ spec:
               applicationUID:
                 description: The UID of its SparkApplication. Once this is set, no other is created.
                 type: string
+              attempt:
+                description: The attempt whose driver is running.
+                properties:
+                  startTime:
+                    description: When its driver started.
+                    type: string
+                  steady:
+                    description: Whether it is a stream's, and has stayed up for a minute.
+                    type: boolean
+                  submission:
+                    description: Kubeflow's ID for it.
+                    type: string
+                type: object
+              attempts:
+                description: The last five attempts that failed, oldest first, as far as the operator saw them.
+                items:
+                  properties:
+                    cause:
+                      description: Why.
+                      type: string
+                    endTime:
+                      description: When it ended.
+                      type: string
+                    startTime:
+                      description: When its driver started, or else when it was submitted.
+                      type: string
+                    submission:
+                      description: Kubeflow's ID for it.
+                      type: string
+                  required:
+                  - cause
+                  - endTime
+                  type: object
+                type: array
+              blockedSince:
+                description: Since when something has kept its first driver from running.
+                type: string
               completionTime:
                 description: When it ended.
                 type: string
@@ -739,6 +827,9 @@ spec:
                 type: string
               startTime:
                 description: When its SparkApplication was created.
+                type: string
+              stop:
+                description: Why it is being stopped.
                 type: string
               timeToLiveSeconds:
                 description: How long after the end its SparkApplication is deleted.

@@ -26,5 +26,7 @@ pub const WORK_STEPS: usize = 4_000_000;
 pub const PATTERN_BYTES: usize = 256 << 10;
 /// Faults reported for one environment.
 pub const DIAGNOSTICS: usize = 100;
+/// Length of the cause of a failure, which leaves room in a message for what it is about.
+pub const CAUSE_BYTES: usize = 800;
 /// Length of a message in a status or an Event.
 pub const MESSAGE_BYTES: usize = 1000;

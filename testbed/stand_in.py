@@ -10,6 +10,7 @@ import contextlib
 import copy
 import subprocess
 import threading
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 from . import submission
@@ -20,6 +21,8 @@ from .programs import Process, environment
 
 _DRIVER = submission.CONTAINERS["driver"]
 _POLL_SECONDS = 0.2
+# A stream is Ready once its driver has been up for a minute, and no test here should wait that out.
+_HEAD_START_SECONDS = 58
 
 
 def driver_pod(application: Json) -> Json:
@@ -48,12 +51,25 @@ def report(client: Client, application: str, state: str, error: str = "") -> Non
     client.set_status("sparkapplications", application, status)
 
 
+def seconds_ago(seconds: float) -> str:
+    return (datetime.now(UTC) - timedelta(seconds=seconds)).strftime("%Y-%m-%dT%H:%M:%SZ")
+
+
+def container_status(state: Json, name: str = _DRIVER) -> Json:
+    return {"name": name, "image": "", "imageID": "", "ready": False, "restartCount": 0, "state": state}
+
+
+def start_pod(client: Client, pod: str, age: float = 0) -> None:
+    """Says that the driver has been running for `age` seconds."""
+    running = container_status({"running": {"startedAt": seconds_ago(age)}})
+    client.set_status("pods", pod, {"phase": "Running", "containerStatuses": [running]})
+
+
 def end_pod(client: Client, pod: str, code: int, message: str = "") -> None:
     ending = {"exitCode": code, "reason": "Error" if code else "Completed", "message": message}
-    container = {"name": _DRIVER, "image": "", "imageID": "", "ready": False, "restartCount": 0}
     status = {
         "phase": "Failed" if code else "Succeeded",
-        "containerStatuses": [{**container, "state": {"terminated": ending}}],
+        "containerStatuses": [container_status({"terminated": ending})],
     }
     client.set_status("pods", pod, status)
 
@@ -124,7 +140,7 @@ class StandIn:
             driver = Process(_command(application, pod, root), root / "log", variables, self._folder)
             try:
                 self._logs.drivers[pod["metadata"]["namespace"], name] = driver
-                client.set_status("pods", name, {"phase": "Running"})
+                start_pod(client, name, _HEAD_START_SECONDS)
                 report(client, application["metadata"]["name"], "RUNNING")
                 while is_wanted():
                     if not driver.is_running:

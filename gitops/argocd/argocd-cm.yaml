@@ -22,6 +22,8 @@ data:
       health = "Degraded"
     elseif ready.status == "True" then
       health = ready.reason == "Suspended" and "Suspended" or "Healthy"
+    elseif ready.reason == "Held" then
+      health = "Suspended"
     end
     return {status = health, message = ready.message}
 
@@ -34,6 +36,15 @@ data:
     -- The operator stops a stream in the ordinary course of things.
     local routine = {Replaced = "Healthy", SecretChanged = "Healthy", Suspended = "Suspended", Inactive = "Suspended"}
     local health = status.phase == "Cancelled" and routine[status.reason] or by_phase[status.phase]
+    -- An unfinished run is Stalled when it has been blocked for long, or keeps crashing.
+    for _, condition in ipairs(status.conditions or {}) do
+      if condition.type == "Stalled" and condition.status == "True" then
+        health = health or "Degraded"
+      end
+    end
+    if status.reason == "Held" then
+      health = "Suspended"
+    end
     return {status = health or "Progressing", message = status.message}
 
   resource.customizations.actions.sparkpipe.dev_SparkPipeline: |

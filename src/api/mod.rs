@@ -3,6 +3,7 @@
 
 pub mod application;
 pub mod crd;
+mod error;
 pub mod names;
 pub mod paths;
 mod pipeline;
@@ -12,6 +13,7 @@ mod status;
 
 use schemars::{Schema, SchemaGenerator, json_schema};
 
+pub use error::ApiError;
 pub use pipeline::*;
 pub use policy::*;
 pub use run::*;

@@ -9,6 +9,12 @@ pub const RUN_LABEL: &str = "sparkpipe.dev/run";
 pub const SEQUENCE_LABEL: &str = "sparkpipe.dev/sequence";
 /// A restored application has no status, so Kubeflow would run it again.
 pub const NO_BACKUP_LABEL: &str = "velero.io/exclude-from-backup";
+/// The command that made a user's run. `oneOffHistoryLimit` goes by it.
+pub const ORIGIN_LABEL: &str = "sparkpipe.dev/origin";
+pub const BY_TRIGGER: &str = "trigger";
+pub const BY_RETRY: &str = "retry";
+pub const BY_BACKFILL: &str = "backfill";
+pub const NUDGE_ANNOTATION: &str = "sparkpipe.dev/nudged";
 pub const REVISION_ANNOTATION: &str = "sparkpipe.dev/revision";
 pub const STREAM_ANNOTATION: &str = "sparkpipe.dev/stream";
 pub const TIME_TO_LIVE_ANNOTATION: &str = "sparkpipe.dev/time-to-live-seconds";

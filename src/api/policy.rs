@@ -10,7 +10,8 @@ pub struct RunPolicy {
     /// What starts a run: a changed revision (`OnChange`, the default), a slot (`Schedule`, the default
     /// when `schedule` is set), or only users (`Manual`).
     pub trigger: Option<Trigger>,
-    /// A cron expression of five fields, or a name such as `@daily`. A template.
+    /// A cron expression of five fields, a name such as `@daily`, or `@every 5m`. A template. After
+    /// `CRON_TZ=<zone>`, the slots alone are in that zone.
     pub schedule: Option<String>,
     /// The IANA time zone of `schedule`, `run.date` and computed dates; UTC by default.
     pub time_zone: Option<String>,
@@ -27,6 +28,12 @@ pub struct RunPolicy {
     /// How many finished runs of the operator's to keep; 10 by default.
     #[schemars(with = "Option<i32>", range(min = 0, max = 65535))]
     pub history_limit: Option<u16>,
+    /// How many finished runs of `sparkpipe trigger` and `sparkpipe retry` to keep; all by default.
+    #[schemars(with = "Option<i32>", range(min = 0, max = 65535))]
+    pub one_off_history_limit: Option<u16>,
+    /// Such as `90s`, `45m` or `2h30m`. A batch run is stopped and fails this long after its application was
+    /// created, retries included. An edit applies to a run in progress.
+    pub timeout: Option<String>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize, JsonSchema)]

@@ -7,7 +7,7 @@ use kube::CustomResource;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{Condition, Reason, open_map};
+use super::{Condition, Reason, is_false, open_map};
 use crate::diagnostic::{Diagnostic, Fault, Place};
 use crate::document::Object;
 
@@ -85,6 +85,46 @@ pub struct RunStatus {
     /// When it ended.
     #[schemars(with = "Option<String>")]
     pub completion_time: Option<Timestamp>,
+    /// Since when something has kept its first driver from running.
+    #[schemars(with = "Option<String>")]
+    pub blocked_since: Option<Timestamp>,
+    /// Why it is being stopped.
+    #[schemars(with = "Option<String>")]
+    pub stop: Option<Reason>,
+    /// The attempt whose driver is running.
+    pub attempt: Option<Box<Attempt>>,
+    /// The last five attempts that failed, oldest first, as far as the operator saw them.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub attempts: Vec<FailedAttempt>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Deserialize, Serialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct Attempt {
+    /// Kubeflow's ID for it.
+    pub submission: Option<String>,
+    /// When its driver started.
+    #[schemars(with = "Option<String>")]
+    pub start_time: Option<Timestamp>,
+    /// Whether it is a stream's, and has stayed up for a minute.
+    #[serde(default, skip_serializing_if = "is_false")]
+    pub steady: bool,
+}
+
+#[derive(Clone, Debug, PartialEq, Deserialize, Serialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct FailedAttempt {
+    /// Kubeflow's ID for it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub submission: Option<String>,
+    /// When its driver started, or else when it was submitted.
+    #[schemars(with = "Option<String>")]
+    pub start_time: Option<Timestamp>,
+    /// When it ended.
+    #[schemars(with = "String")]
+    pub end_time: Timestamp,
+    /// Why.
+    pub cause: String,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Deserialize, Serialize, JsonSchema)]
@@ -111,6 +151,14 @@ impl fmt::Display for Phase {
 impl RunStatus {
     pub fn is_finished(&self) -> bool {
         self.phase.is_some_and(Phase::is_finished)
+    }
+
+    pub fn is_stalled(&self) -> bool {
+        Condition::is_stalled(&self.conditions)
+    }
+
+    pub fn is_steady(&self) -> bool {
+        self.attempt.as_ref().is_some_and(|attempt| attempt.steady)
     }
 }
 

@@ -36,6 +36,9 @@ pub struct EnvironmentStatus {
     pub reason: Option<Reason>,
     /// Its state, in a sentence.
     pub message: Option<String>,
+    /// Whether that state is a stalled one.
+    #[serde(default, skip_serializing_if = "is_false")]
+    pub stalled: bool,
     /// How many runs the operator has claimed.
     #[serde(default)]
     pub sequence: i64,
@@ -57,11 +60,22 @@ pub struct EnvironmentStatus {
     /// The slot that the operator's latest run was claimed for, if it was for one.
     #[schemars(with = "Option<String>")]
     pub slot: Option<Timestamp>,
+    /// The `run.time` that goes from a blocked run to the one that replaces it.
+    #[schemars(with = "Option<String>")]
+    pub time: Option<Timestamp>,
     /// Why the operator is stopping, or has stopped, its latest run. A new run is then owed.
     #[schemars(with = "Option<String>")]
     pub stop: Option<Reason>,
-    /// The failed or cancelled run that stalls this environment.
+    /// The failed or cancelled run that stalls this environment while `revision` is the present one.
     pub failure: Option<Failure>,
+    /// The run with the latest `run.time` that has succeeded without values of its own.
+    pub last_success: Option<LastSuccess>,
+    /// Since when each of the operator's runs has been replaced before it had a driver.
+    #[schemars(with = "Option<String>")]
+    pub pending_since: Option<Timestamp>,
+    /// Since when the API server has refused what would start the next run.
+    #[schemars(with = "Option<String>")]
+    pub blocked_since: Option<Timestamp>,
     /// The UID and resourceVersion of each Secret that the run started with, when a change restarts it.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     pub secret_versions: BTreeMap<String, String>,
@@ -78,6 +92,32 @@ pub struct EnvironmentStatus {
     pub next_schedule_time: Option<Timestamp>,
     /// The slots that `catchUp` last left out.
     pub skipped: Option<String>,
+}
+
+impl PipelineStatus {
+    pub fn is_stalled(&self) -> bool {
+        Condition::is_stalled(&self.conditions)
+    }
+}
+
+impl EnvironmentStatus {
+    /// Whether a run has the turn.
+    pub fn is_taken(&self) -> bool {
+        self.phase.is_some_and(|phase| !phase.is_finished())
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Deserialize, Serialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct LastSuccess {
+    /// The run's name.
+    pub run: String,
+    /// Its `run.time`.
+    #[schemars(with = "String")]
+    pub time: Timestamp,
+    /// When it ended.
+    #[schemars(with = "String")]
+    pub completion_time: Timestamp,
 }
 
 #[derive(Clone, Debug, PartialEq, Deserialize, Serialize, JsonSchema)]
@@ -109,6 +149,12 @@ pub struct Condition {
     pub last_transition_time: Timestamp,
 }
 
+impl Condition {
+    pub(super) fn is_stalled(conditions: &[Condition]) -> bool {
+        conditions.iter().any(|condition| condition.kind == "Stalled" && condition.status == "True")
+    }
+}
+
 /// Why a pipeline, an environment or a run is in its state. `docs/operations.md` explains each.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Deserialize, Serialize)]
 pub enum Reason {
@@ -123,6 +169,7 @@ pub enum Reason {
     Queued,
     Starting,
     DriverPending,
+    Held,
     Retrying,
     Stopping,
     WaitingForDriver,
@@ -131,11 +178,15 @@ pub enum Reason {
     SparkOperatorMissing,
     NameTaken,
     Forbidden,
+    Unavailable,
     UnknownState,
 
     InvalidSpec,
     NoEnvironmentChosen,
     Failed,
+    TimedOut,
+    CrashLooping,
+    StreamEnded,
     ApplicationRejected,
     ApplicationDeleted,
     RunDeleted,
@@ -143,6 +194,7 @@ pub enum Reason {
     NotClaimed,
     Cancelled,
     Replaced,
+    Superseded,
     SecretChanged,
 
     /// A reason that another release wrote.

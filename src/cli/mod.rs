@@ -4,6 +4,7 @@ mod args;
 mod commands;
 mod connection;
 mod input;
+mod origins;
 mod output;
 mod report;
 
@@ -11,7 +12,8 @@ use std::process::ExitCode;
 
 use clap::FromArgMatches;
 
-use crate::controller::{self, ApiError};
+use crate::api::ApiError;
+use crate::controller;
 use crate::diagnostic::Fault;
 use args::{Arguments, Command};
 

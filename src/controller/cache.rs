@@ -5,57 +5,76 @@
 
 use std::collections::{HashMap, HashSet};
 use std::rc::Rc;
-use std::time::Duration;
-
-use tokio::time::Instant;
 
 use super::cluster::Kind;
-use super::views::{ApplicationView, PipelineView, PodView, Raw, RunView, View};
-
-/// A pipeline, which may not exist. It is the unit of work.
-#[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub struct Key {
-    pub namespace: Rc<str>,
-    pub name: Rc<str>,
-}
-
-impl Key {
-    pub fn new(namespace: &str, name: &str) -> Self {
-        Key { namespace: namespace.into(), name: name.into() }
-    }
-}
-
-/// What one watch covers: a namespace, or `None` for all.
-pub type Scope = Option<Rc<str>>;
+use super::key::{Key, Scope};
+use super::recent::Recent;
+use super::views::{PipelineView, Raw, View};
+use crate::decide::{Application, Pod, Run};
 
 #[derive(Default)]
 pub struct Cache {
     pub pipelines: Store<PipelineView>,
-    pub runs: Store<RunView>,
-    pub applications: Store<ApplicationView>,
-    pub pods: Store<PodView>,
+    pub runs: Store<Run>,
+    pub applications: Store<Application>,
+    pub pods: Store<Pod>,
     pub readers: Readers,
-    pub launches: Launches,
+    /// The name of the application that was last created.
+    pub launches: Recent<Rc<str>>,
+    /// The name of the application that last went before it had finished.
+    pub vanished: Recent<Rc<str>>,
+    /// The driver that last went. Kubeflow deletes a failed one at once, and its cause with it.
+    pub departed: Recent<Rc<Pod>>,
 }
 
-/// Ties a view to its kind and its store.
-pub trait Cached: View + 'static {
-    const KIND: Kind;
+/// Ties a view to its store.
+pub trait Cached: View {
     fn store(cache: &mut Cache) -> &mut Store<Self>;
+    /// Called before an object that was deleted leaves the store.
+    fn depart(_cache: &mut Cache, _raw: &Raw) {}
 }
 
-macro_rules! cached {
-    ($($view:ty => $kind:ident in $store:ident),*) => {$(
-        impl Cached for $view {
-            const KIND: Kind = Kind::$kind;
-            fn store(cache: &mut Cache) -> &mut Store<Self> {
-                &mut cache.$store
-            }
-        }
-    )*};
+impl Cached for PipelineView {
+    fn store(cache: &mut Cache) -> &mut Store<Self> {
+        &mut cache.pipelines
+    }
 }
-cached!(PipelineView => Pipeline in pipelines, RunView => Run in runs);
-cached!(ApplicationView => Application in applications, PodView => Pod in pods);
+
+impl Cached for Run {
+    fn store(cache: &mut Cache) -> &mut Store<Self> {
+        &mut cache.runs
+    }
+}
+
+impl Cached for Application {
+    fn store(cache: &mut Cache) -> &mut Store<Self> {
+        &mut cache.applications
+    }
+
+    fn depart(cache: &mut Cache, raw: &Raw) {
+        let application = Application::of(raw);
+        if let Some(key) = Application::key(raw)
+            && !application.state.is_finished()
+        {
+            cache.vanished.note(&key, &application.environment, application.id.name.clone());
+        }
+    }
+}
+
+impl Cached for Pod {
+    fn store(cache: &mut Cache) -> &mut Store<Self> {
+        &mut cache.pods
+    }
+
+    fn depart(cache: &mut Cache, raw: &Raw) {
+        let pod = Rc::new(cache.pods.view_of(raw));
+        if let Some(key) = Pod::key(raw)
+            && pod.cause().is_some()
+        {
+            cache.departed.note(&key, &pod.environment, pod.clone());
+        }
+    }
+}
 
 pub struct Store<T> {
     groups: HashMap<Key, Vec<Rc<T>>>,
@@ -88,6 +107,10 @@ impl<T: View> Store<T> {
         self.groups.get(key).cloned().unwrap_or_default()
     }
 
+    pub fn iter(&self) -> impl Iterator<Item = (&Key, &Rc<T>)> {
+        self.groups.iter().flat_map(|(key, group)| group.iter().map(move |view| (key, view)))
+    }
+
     pub fn len(&self) -> usize {
         self.group_of.len()
     }
@@ -117,8 +140,16 @@ impl<T: View> Store<T> {
         match self.find(&object).map(|known| known.id().version) {
             Some(known) if known > version && !is_listed || known == version && !is_deleted => Vec::new(),
             _ if is_deleted => self.remove(&object).into_iter().collect(),
-            _ => self.insert(raw, Rc::new(T::of(raw))),
+            _ => self.insert(raw, Rc::new(self.view_of(raw))),
         }
+    }
+
+    fn view_of(&self, raw: &Raw) -> T {
+        let mut view = T::of(raw);
+        if let Some(older) = self.find(&Key::new(&raw.metadata.namespace, &raw.metadata.name)) {
+            view.carry_over(older);
+        }
+        view
     }
 
     pub fn ticket(&self) -> Ticket {
@@ -146,10 +177,10 @@ impl<T: View> Store<T> {
 
     fn insert(&mut self, raw: &Raw, view: Rc<T>) -> Vec<Key> {
         let object = Key { namespace: raw.metadata.namespace.as_str().into(), name: view.id().name.clone() };
-        let is_same = self.find(&object).is_some_and(|known| known.is_same_as(&view));
+        let is_same = self.find(&object).is_some_and(|known| known.is_no_news(&view));
         let old_key = self.remove(&object);
         let Some(key) = T::key(raw) else { return old_key.into_iter().collect() };
-        if !view.is_worth_keeping() {
+        if !view.is_kept() {
             return old_key.into_iter().chain([key]).collect();
         }
         let entry = self.groups.entry(key);
@@ -216,30 +247,5 @@ impl Readers {
             .iter()
             .filter(|(key, sources)| in_scope(key) && sources.iter().any(|s| s.0 == kind));
         readers.map(|(key, _)| key.clone()).collect()
-    }
-}
-
-/// The application last created for each pipeline and environment, while the watches may not show it or
-/// its pod yet. A pipeline that is deleted and created again has no status that could name it.
-#[derive(Default)]
-pub struct Launches {
-    recent: HashMap<(Key, String), (String, Instant)>,
-    last_sweep: Option<Instant>,
-}
-
-impl Launches {
-    const MEMORY: Duration = Duration::from_secs(120);
-
-    pub fn record(&mut self, key: &Key, environment: &str, application: String) {
-        let now = Instant::now();
-        if self.last_sweep.is_none_or(|sweep| now - sweep > Self::MEMORY) {
-            self.recent.retain(|_, (_, launched)| now - *launched < Self::MEMORY);
-            self.last_sweep = Some(now);
-        }
-        self.recent.insert((key.clone(), environment.to_owned()), (application, now));
-    }
-
-    pub fn last(&self, key: &Key, environment: &str) -> Option<String> {
-        self.recent.get(&(key.clone(), environment.to_owned())).map(|(application, _)| application.clone())
     }
 }

@@ -1,4 +1,4 @@
-//! The few calls that we make to the API server, with errors typed by what to do about them.
+//! The few calls that we make to the API server.
 
 use std::cell::Cell;
 use std::time::Duration;
@@ -13,7 +13,7 @@ use serde_json::{Value, json};
 use tokio::time::Instant;
 
 use super::queue;
-use crate::api::{self, application};
+use crate::api::{self, ApiError, application};
 use crate::diagnostic::shorten;
 
 const TIMEOUT: Duration = Duration::from_secs(20);
@@ -67,26 +67,6 @@ impl Kind {
             [group, version, _, plural] => format!("/apis/{group}/{version}/namespaces/{namespace}/{plural}"),
         }
     }
-}
-
-#[derive(Clone, Debug, PartialEq, thiserror::Error)]
-pub enum ApiError {
-    #[error("the object changed in the meantime")]
-    Conflict,
-    #[error("an object of that name exists")]
-    AlreadyExists,
-    /// The object, or its whole kind.
-    #[error("{0}")]
-    NotFound(String),
-    /// By RBAC, a quota or a policy, any of which someone may lift.
-    #[error("{0}")]
-    Forbidden(String),
-    /// The same request would be refused again.
-    #[error("{0}")]
-    Rejected(String),
-    /// A write that ends this way may still have happened.
-    #[error("the API server is unavailable: {0}")]
-    Unavailable(String),
 }
 
 impl From<kube::Error> for ApiError {
@@ -181,14 +161,49 @@ impl Cluster {
         self.send(Method::PUT, kind, path, Some(object)).await
     }
 
-    /// Deletes the object with this UID, if it is still there. Its children follow from the top down, so
-    /// that a driver which is finishing its batch keeps its executors.
-    pub async fn delete(&self, kind: Kind, namespace: &str, name: &str, uid: &str) -> Result<(), ApiError> {
-        let options = json!({"preconditions": {"uid": uid}, "propagationPolicy": "Background"});
-        match self
-            .send(Method::DELETE, kind, format!("{}/{name}", kind.collection(namespace)), Some(&options))
-            .await
-        {
+    /// Applies a JSON merge patch.
+    pub async fn patch<T: DeserializeOwned>(
+        &self,
+        kind: Kind,
+        namespace: &str,
+        name: &str,
+        change: &Value,
+    ) -> Result<T, ApiError> {
+        let path = format!("{}/{name}?fieldManager=sparkpipe", kind.collection(namespace));
+        self.send(Method::PATCH, kind, path, Some(change)).await
+    }
+
+    /// Deletes the object with this UID, if it is still there, and still at `version` if one is given. Its children
+    /// follow from the top down, so that a driver which is finishing its batch keeps its executors.
+    pub async fn delete(
+        &self,
+        kind: Kind,
+        namespace: &str,
+        name: &str,
+        uid: &str,
+        version: Option<u64>,
+    ) -> Result<(), ApiError> {
+        let preconditions =
+            json!({"uid": uid, "resourceVersion": version.map(|version| version.to_string())});
+        let options = json!({"preconditions": preconditions, "propagationPolicy": "Background"});
+        self.send_deletion(kind, namespace, name, &options).await
+    }
+
+    /// Deletes a finished run so that it goes only after its children, whose names are then free too.
+    pub async fn delete_with_children(&self, namespace: &str, run: &str, uid: &str) -> Result<(), ApiError> {
+        let options = json!({"preconditions": {"uid": uid}, "propagationPolicy": "Foreground"});
+        self.send_deletion(Kind::Run, namespace, run, &options).await
+    }
+
+    async fn send_deletion(
+        &self,
+        kind: Kind,
+        namespace: &str,
+        name: &str,
+        options: &Value,
+    ) -> Result<(), ApiError> {
+        let path = format!("{}/{name}", kind.collection(namespace));
+        match self.send(Method::DELETE, kind, path, Some(options)).await {
             Ok(IgnoredAny) | Err(ApiError::NotFound(_)) => Ok(()),
             Err(error) => Err(error),
         }
@@ -255,10 +270,12 @@ impl Cluster {
         if method != Method::GET && kind != Kind::Lease && is_past_deadline {
             return Err(ApiError::Unavailable("this replica no longer leads".to_owned()));
         }
+        let content_type =
+            if method == Method::PATCH { "application/merge-patch+json" } else { "application/json" };
         let request = http::Request::builder()
             .method(method)
             .uri(path)
-            .header(header::CONTENT_TYPE, "application/json")
+            .header(header::CONTENT_TYPE, content_type)
             .body(Body::from(body.map(|body| body.to_string().into_bytes()).unwrap_or_default()))
             .map_err(|error| ApiError::Rejected(error.to_string()))?;
         within_timeout(self.client.send(request)).await

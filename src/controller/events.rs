@@ -8,8 +8,9 @@ use tokio::sync::mpsc;
 use tracing::{debug, info};
 
 use super::cluster::{Cluster, Kind};
-use super::views::Identity;
 use crate::api;
+use crate::decide::announcements::Announcement;
+use crate::decide::{Identity, Subject};
 use crate::diagnostic::shorten;
 use crate::limits;
 
@@ -17,17 +18,10 @@ use crate::limits;
 const BACKLOG: usize = 2000;
 const SENT_AT_ONCE: usize = 2;
 
-pub struct Event {
-    pub is_warning: bool,
-    pub reason: String,
-    pub message: String,
-}
-
 struct Letter {
-    kind: Kind,
     namespace: String,
     subject: Identity,
-    event: Event,
+    event: Announcement,
     time: Timestamp,
 }
 
@@ -40,11 +34,10 @@ pub fn channel() -> (Events, Outbox) {
 }
 
 impl Events {
-    /// Logs `event`, and queues it for the object `subject` of `kind`.
-    pub fn publish(&self, kind: Kind, namespace: &str, subject: &Identity, event: Event) {
+    /// Logs `event`, and queues it for the object `subject`.
+    pub fn publish(&self, namespace: &str, subject: &Identity, event: Announcement) {
         info!(reason = event.reason, "{}", event.message);
         let letter = Letter {
-            kind,
             namespace: namespace.to_owned(),
             subject: subject.clone(),
             event,
@@ -64,7 +57,8 @@ impl Outbox {
 }
 
 async fn send(cluster: &Cluster, letter: Letter) {
-    let Letter { kind, namespace, subject, event, time } = letter;
+    let Letter { namespace, subject, event, time } = letter;
+    let kind = if event.subject == Subject::Run { Kind::Run } else { Kind::Pipeline };
     let body = json!({
         "apiVersion": "v1",
         "kind": "Event",

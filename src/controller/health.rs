@@ -3,8 +3,8 @@
 use std::cell::{Cell, RefCell};
 use std::collections::HashMap;
 
-use super::cache::Scope;
 use super::cluster::Kind;
+use super::key::Scope;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub enum Role {

@@ -1,15 +1,18 @@
-//! Prometheus metrics. Every label has a fixed set of values, and none is an object's name.
+//! Prometheus metrics. Every label here has a fixed set of values, and none is an object's name.
 
-use jiff::SignedDuration;
+use jiff::Timestamp;
 use prometheus_client::metrics::counter::Counter;
 use prometheus_client::metrics::family::Family;
 use prometheus_client::metrics::gauge::Gauge;
 use prometheus_client::metrics::histogram::Histogram;
 use prometheus_client::registry::{Metric, Registry};
 
-use super::cluster::ApiError;
+use super::cache::Store;
 use super::health::{Health, Role, WatchState};
-use crate::api::Phase;
+use super::pipeline_metrics::PipelineMetrics;
+use super::views::PipelineView;
+use crate::api::{ApiError, Phase, RunStatus};
+use crate::decide::Run;
 
 type Labelled = Family<[(&'static str, &'static str); 1], Counter>;
 
@@ -29,6 +32,7 @@ pub struct Metrics {
     queue_depth: Gauge,
     leader: Gauge,
     forbidden_namespaces: Gauge,
+    per_pipeline: Option<PipelineMetrics>,
 }
 
 fn add<M: Metric + Clone>(registry: &mut Registry, name: &str, help: &str, metric: M) -> M {
@@ -36,9 +40,13 @@ fn add<M: Metric + Clone>(registry: &mut Registry, name: &str, help: &str, metri
     metric
 }
 
-impl Default for Metrics {
-    fn default() -> Self {
+impl Metrics {
+    pub fn new(has_pipeline_metrics: bool) -> Self {
         let mut registry = Registry::with_prefix("sparkpipe");
+        let per_pipeline = has_pipeline_metrics.then(PipelineMetrics::default);
+        if let Some(gauges) = &per_pipeline {
+            gauges.register(&mut registry);
+        }
         let r = &mut registry;
         let durations =
             Histogram::new([10.0, 30.0, 60.0, 300.0, 900.0, 1800.0, 3600.0, 10800.0, 21600.0, 86400.0]);
@@ -64,18 +72,19 @@ impl Default for Metrics {
                 "Namespaces that cannot be watched",
                 Gauge::default(),
             ),
+            per_pipeline,
             registry,
         };
         // Series that start at zero let `rate()` see the first increase.
-        ERROR_KINDS.into_iter().for_each(|kind| drop(metrics.errors.get_or_create(&[("kind", kind)])));
-        OUTCOMES
-            .into_iter()
-            .for_each(|(_, outcome)| drop(metrics.runs.get_or_create(&[("outcome", outcome)])));
+        for kind in ERROR_KINDS {
+            metrics.errors.get_or_create(&[("kind", kind)]).inc_by(0);
+        }
+        for (_, outcome) in OUTCOMES {
+            metrics.runs.get_or_create(&[("outcome", outcome)]).inc_by(0);
+        }
         metrics
     }
-}
 
-impl Metrics {
     pub fn reconciled(&self, error: Option<&ApiError>) {
         self.reconciles.inc();
         let kind = match error {
@@ -97,30 +106,35 @@ impl Metrics {
         self.resolutions.inc();
     }
 
-    pub fn slot_started(&self, lag: SignedDuration) {
-        self.schedule_lag.observe(lag.as_secs_f64().max(0.0));
-    }
-
-    /// `duration` is unset for a run that never started.
-    pub fn run_finished(&self, phase: Phase, duration: Option<SignedDuration>) {
-        for (_, outcome) in OUTCOMES.into_iter().filter(|(known, _)| *known == phase) {
+    pub fn run_changed(&self, before: &Run, status: &RunStatus, is_for_a_slot: bool) {
+        if is_for_a_slot && before.status.application_uid.is_none() && status.application_uid.is_some() {
+            self.schedule_lag.observe(Timestamp::now().duration_since(before.time).as_secs_f64().max(0.0));
+        }
+        if let Some((_, outcome)) = OUTCOMES.into_iter().find(|(phase, _)| status.phase == Some(*phase)) {
             self.runs.get_or_create(&[("outcome", outcome)]).inc();
         }
-        if let Some(duration) = duration {
-            self.run_duration.observe(duration.as_secs_f64().max(0.0));
+        if let (Some(start), Some(end)) = (status.start_time, status.completion_time) {
+            self.run_duration.observe(end.duration_since(start).as_secs_f64().max(0.0));
         }
     }
 
     pub fn encode(
         &self,
-        pipelines: usize,
+        pipelines: &Store<PipelineView>,
         queue_depth: usize,
         health: &Health,
     ) -> Result<String, std::fmt::Error> {
         self.leader.set(i64::from(health.role.get() == Role::Leading));
         self.forbidden_namespaces.set(health.count(WatchState::Forbidden) as i64);
-        self.pipelines.set(pipelines as i64);
+        self.pipelines.set(pipelines.len() as i64);
         self.queue_depth.set(queue_depth as i64);
+        if let Some(gauges) = &self.per_pipeline {
+            gauges.clear();
+            let now = Timestamp::now();
+            for (key, pipeline) in pipelines.iter() {
+                gauges.add(key, &pipeline.status().unwrap_or_default(), now);
+            }
+        }
         let mut text = String::new();
         prometheus_client::encoding::text::encode(&mut text, &self.registry).map(|()| text)
     }

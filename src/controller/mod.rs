@@ -4,9 +4,12 @@ mod cache;
 mod cluster;
 mod events;
 mod health;
+mod key;
 mod leader;
 mod metrics;
+mod pipeline_metrics;
 mod queue;
+mod recent;
 mod reconcile;
 mod server;
 mod views;
@@ -17,12 +20,12 @@ use std::net::SocketAddr;
 use std::time::Duration;
 
 use futures::future::join_all;
-use jiff::Timestamp;
 use tokio::signal::unix::{SignalKind, signal};
 use tracing::{Instrument, debug, info, info_span, warn};
 
+use crate::api::ApiError;
 use crate::document::Object;
-pub use cluster::{ApiError, Cluster, Kind};
+pub use cluster::{Cluster, Kind};
 use health::Role;
 pub use leader::LeaseSettings;
 
@@ -37,6 +40,7 @@ pub struct Settings {
     pub environment: Option<String>,
     pub application_defaults: Object,
     pub reads_secrets: bool,
+    pub has_pipeline_metrics: bool,
     pub listen: SocketAddr,
     pub lease: Option<LeaseSettings>,
 }
@@ -71,13 +75,14 @@ pub async fn run(cluster: Cluster, settings: Settings) -> Result<(), Error> {
     info!(address = %listener.local_addr()?, version = env!("CARGO_PKG_VERSION"), "listening");
     let (events, outbox) = events::channel();
     let cache = RefCell::new(cache::Cache::default());
+    let metrics = metrics::Metrics::new(settings.has_pipeline_metrics);
     let operator = Operator {
         settings,
         cluster,
         cache,
         events,
         queue: Default::default(),
-        metrics: Default::default(),
+        metrics,
         health: Default::default(),
     };
     let elector =
@@ -127,7 +132,7 @@ impl Operator {
         loop {
             let key = self.queue.next().await;
             let span = info_span!("reconcile", namespace = &*key.namespace, pipeline = &*key.name);
-            let outcome = reconcile::reconcile(self, &key, Timestamp::now).instrument(span.clone()).await;
+            let outcome = reconcile::reconcile(self, &key).instrument(span.clone()).await;
             let _entered = span.enter();
             self.metrics.reconciled(outcome.error.as_ref());
             match &outcome.error {

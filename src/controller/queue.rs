@@ -7,7 +7,7 @@ use std::time::Duration;
 use tokio::sync::Notify;
 use tokio::time::Instant;
 
-use super::cache::{Key, Scope};
+use super::key::{Key, Scope};
 
 /// How long to wait after `failures` failures in a row. The jitter keeps retries from marching in step.
 pub fn backoff(failures: u32) -> Duration {
@@ -70,7 +70,9 @@ impl Queue {
             let taken = self.state.borrow_mut().take();
             match taken {
                 Ok(key) => return key,
-                Err(Some(timer)) => drop(tokio::time::timeout_at(timer, changed).await),
+                Err(Some(timer)) => {
+                    tokio::select! { () = changed => {}, () = tokio::time::sleep_until(timer) => {} }
+                }
                 Err(None) => changed.await,
             }
         }

@@ -12,7 +12,8 @@ use serde::de::IgnoredAny;
 use tokio::net::{TcpListener, TcpStream};
 
 use super::Operator;
-use super::cluster::{ApiError, Kind};
+use super::cluster::Kind;
+use crate::api::ApiError;
 
 const CONNECTIONS_AT_ONCE: usize = 256;
 const PATIENCE: Duration = Duration::from_secs(5);
@@ -44,8 +45,11 @@ async fn respond(path: &str, operator: &Operator) -> Response<String> {
             Some(obstacle) => plain(StatusCode::SERVICE_UNAVAILABLE, obstacle),
         },
         "/metrics" => {
-            let pipelines = operator.cache.borrow().pipelines.len();
-            match operator.metrics.encode(pipelines, operator.queue.depth(), &operator.health) {
+            match operator.metrics.encode(
+                &operator.cache.borrow().pipelines,
+                operator.queue.depth(),
+                &operator.health,
+            ) {
                 Ok(text) => (StatusCode::OK, OPEN_METRICS, text),
                 Err(_) => plain(StatusCode::INTERNAL_SERVER_ERROR, "the metrics cannot be encoded"),
             }

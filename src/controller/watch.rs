@@ -13,12 +13,14 @@ use kube::{Api, Resource};
 use serde::Deserialize;
 use tracing::{info, warn};
 
-use super::cache::{Cached, Key, Scope};
+use super::cache::Cached;
 use super::cluster::{Kind, LONGEST_PAUSE};
 use super::health::WatchState;
-use super::views::{ApplicationView, PipelineView, PodView, Raw, RunView};
+use super::key::{Key, Scope};
+use super::views::{PipelineView, Raw};
 use super::{Operator, queue};
 use crate::api::names::{PIPELINE_LABEL, RUN_LABEL};
+use crate::decide::{Application, Pod, Run};
 
 pub async fn run(operator: &Operator) {
     let scopes: Vec<Scope> = match &operator.settings.namespaces[..] {
@@ -35,11 +37,9 @@ pub async fn run(operator: &Operator) {
         let drivers = all.clone().labels(&format!("{PIPELINE_LABEL},spark-role=driver"));
         watches.extend([
             watch.objects::<PipelineView>(all.clone()).boxed_local(),
-            watch.objects::<RunView>(all.clone()).boxed_local(),
-            watch.objects::<ApplicationView>(all.clone().labels(PIPELINE_LABEL)).boxed_local(),
-            watch
-                .objects::<PodView>(drivers.fields("status.phase!=Succeeded,status.phase!=Failed"))
-                .boxed_local(),
+            watch.objects::<Run>(all.clone()).boxed_local(),
+            watch.objects::<Application>(all.clone().labels(PIPELINE_LABEL)).boxed_local(),
+            watch.objects::<Pod>(drivers.fields("status.phase!=Succeeded")).boxed_local(),
             watch.sources(Kind::ConfigMap, all.clone().labels(&format!("!{RUN_LABEL}"))).boxed_local(),
         ]);
         if operator.settings.reads_secrets {
@@ -60,6 +60,9 @@ impl Watch<'_> {
     async fn objects<T: Cached>(self, config: watcher::Config) {
         let handle = |event: Event<Watched<false>>| {
             let mut cache = self.operator.cache.borrow_mut();
+            if let Event::Delete(object) = &event {
+                T::depart(&mut cache, &object.raw);
+            }
             let store = T::store(&mut cache);
             match event {
                 Event::Init => {

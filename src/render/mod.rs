@@ -5,6 +5,7 @@
 
 mod application;
 mod declarative;
+mod duration;
 pub mod environments;
 mod metadata;
 pub mod objects;

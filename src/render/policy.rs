@@ -1,10 +1,12 @@
 //! One environment's `runPolicy`, inherited and with its defaults.
 
-use jiff::tz::{TimeZone, TimeZoneDatabase};
+use jiff::SignedDuration;
+use jiff::tz::TimeZone;
 
-use super::schedule::Schedule;
+use super::duration;
+use super::schedule::{Schedule, zone_named};
 use crate::api::{CatchUp, OnOverlap, OnSecretChange, PipelineSpec, Reason, RunPolicy, Trigger};
-use crate::diagnostic::{Diagnostics, Fault, Place, did_you_mean, quoted};
+use crate::diagnostic::{Diagnostics, Fault, Place, quoted};
 use crate::parameters::layers::{self, Layer};
 use crate::parameters::{Clock, Scope};
 
@@ -14,8 +16,8 @@ pub struct Policy {
     /// Set whatever the trigger is, since `backfill` takes its slots from here too.
     pub schedule: Option<Schedule>,
     pub catch_up: CatchUp,
-    on_overlap: Option<OnOverlap>,
-    on_secret_change: Option<OnSecretChange>,
+    pub on_overlap: Option<OnOverlap>,
+    pub on_secret_change: Option<OnSecretChange>,
 }
 
 /// The settings that hold even while the rest of a pipeline is broken.
@@ -23,6 +25,10 @@ pub struct Policy {
 pub struct Housekeeping {
     pub is_suspended: bool,
     pub history_limit: usize,
+    /// `usize::MAX` keeps all.
+    pub one_off_history_limit: usize,
+    /// Unset too when it is invalid, which resolution reports.
+    pub timeout: Option<SignedDuration>,
 }
 
 impl Housekeeping {
@@ -33,6 +39,10 @@ impl Housekeeping {
         Housekeeping {
             is_suspended: inherited(&layers, |policy| policy.suspend).is_some_and(|(suspend, _)| suspend),
             history_limit: limit.unwrap_or(DEFAULT_HISTORY),
+            one_off_history_limit: inherited(&layers, |policy| policy.one_off_history_limit)
+                .map_or(usize::MAX, |(limit, _)| limit.into()),
+            timeout: inherited(&layers, |policy| policy.timeout.as_deref())
+                .and_then(|(text, _)| duration::parse(text).ok()),
         }
     }
 }
@@ -54,8 +64,18 @@ impl Policy {
         let schedule = written.and_then(|(template, place)| {
             let place = place.key("schedule");
             let text = scope.text(template, &place)?;
-            scope.diagnostics.check(Schedule::parse(&text, clock), &place)
+            let schedule = scope.diagnostics.check(Schedule::parse(&text, clock), &place)?;
+            let [own, general] = [&schedule.zone, &clock.zone].map(|zone| zone.iana_name().unwrap_or("UTC"));
+            if own != general {
+                let cause =
+                    format!("the slots are in {own}, but `run.date` and computed dates are in {general}");
+                scope.warn(Fault::new(cause, format!("set `timeZone` to {}", quoted(own))), &place);
+            }
+            Some(schedule)
         });
+        if let Some((text, place)) = inherited(layers, |policy| policy.timeout.as_deref()) {
+            scope.diagnostics.check(duration::parse(text), &place.key("timeout"));
+        }
         Policy {
             trigger,
             schedule,
@@ -97,17 +117,6 @@ pub(super) fn time_zone(layers: &[Layer], diagnostics: &mut Diagnostics) -> Time
         return TimeZone::UTC;
     };
     diagnostics.check(zone_named(name), &place.key("timeZone")).unwrap_or(TimeZone::UTC)
-}
-
-/// Uses the zones built into the binary, so that the CLI and the operator agree.
-pub fn zone_named(name: &str) -> Result<TimeZone, Fault> {
-    let zones = TimeZoneDatabase::bundled();
-    zones.get(name).ok().filter(|zone| zone.iana_name().is_some()).ok_or_else(|| {
-        let known: Vec<String> = zones.available().map(|name| name.to_string()).collect();
-        let remedy = did_you_mean(name, known.iter().map(String::as_str));
-        let remedy = remedy.unwrap_or("write an IANA name, such as `Europe/Berlin`".to_owned());
-        Fault::new(format!("there is no time zone {}", quoted(name)), remedy)
-    })
 }
 
 /// The highest layer's setting, and the `runPolicy` that it is in.

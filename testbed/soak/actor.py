@@ -113,6 +113,7 @@ class Actor:
             return True
         if state_of(live) == "":
             self.client.create(stand_in.driver_pod(live))
+            stand_in.start_pod(self.client, f"{name}-driver", age=60)
             stand_in.report(self.client, name, "RUNNING")
         else:
             has_failed = self._random.random() < 0.2

@@ -80,15 +80,18 @@ def test_diff_says_what_applying_then_does(space, stream, change, verdict):
     assert diff(space, versioned("1", stream=stream)) == (1, "starts the stream" if stream else "starts a run")
     space.apply(versioned("1", stream=stream))
     first = space.started()
-    space.report(first, "RUNNING" if stream else "COMPLETED")
+    if stream:
+        space.run_driver(first)
+    else:
+        space.finish()
     space.pipeline("Streaming" if stream else "Succeeded")
     edited = versioned("1", stream=stream, **change)
     assert diff(space, edited) == (int(bool(verdict)), verdict)
     space.apply(edited)
+    if stream:
+        space.release_driver(first)
     if verdict in ("starts a run", "restarts the stream"):
         wait_for("a second run", lambda: space.entry()["sequence"] == 2)
-    if stream:
-        wait_for("the stream to stop", lambda: first not in space.names("sparkapplications"))
     space.settle()
     assert space.entry()["sequence"] == 1 + (verdict in ("starts a run", "restarts the stream"))
     assert diff(space, edited) == (0, "")

@@ -75,6 +75,31 @@ def test_health_follows_both_kinds(empty_space):
     assert health(space.pipeline("InvalidSpec")) == "Degraded"
 
 
+def test_health_of_runs_that_are_held_blocked_or_timed_out(space):
+    def both(reason):
+        return [health(space.pipeline(reason)), health(space.run(name, reason))]
+
+    space.apply(versioned("1"))
+    name = space.started()
+    space.report(name, "SUSPENDED")
+    assert both("Held") == ["Suspended"] * 2
+    space.report(name, "SUBMISSION_FAILED", "no account")
+    assert both("Retrying") == ["Progressing"] * 2
+    space.outwait(name)
+    assert both("Retrying") == ["Degraded"] * 2
+    space.apply(versioned("1", runPolicy={"timeout": "1s"}))
+    assert both("TimedOut") == ["Degraded"] * 2
+
+
+def test_the_commands_suspend_and_resume_as_the_actions_do(empty_space):
+    space = empty_space
+    space.apply(versioned("1", environments={"dev": {}, "prod": {"runPolicy": {"suspend": False}}}))
+    for name in ("suspend", "resume"):
+        expected = act(name, space.client.get("sparkpipelines", "demo"))["spec"]
+        assert space.sparkpipe(name, "demo").returncode == 0
+        assert space.client.get("sparkpipelines", "demo")["spec"] == expected
+
+
 def test_run_now_starts_one_run_in_each_active_environment(space):
     environments = {"a": {}, "b": {}, "off": {}}
     space.apply(
@@ -94,10 +119,11 @@ def test_run_now_starts_one_run_in_each_active_environment(space):
 def test_suspend_and_resume_stop_and_start_a_stream(space):
     space.apply(versioned("1", stream=True, environments={"prod": {"runPolicy": {"suspend": False}}}))
     first = space.started()
-    space.report(first, "RUNNING")
+    space.run_driver(first)
     live = space.pipeline("Streaming")
     assert (health(live), offered(live)) == ("Healthy", ["suspend"])
     space.client.patch("sparkpipelines", "demo", {"spec": act("suspend", live)["spec"]})
+    space.release_driver(first)
     live = space.pipeline("Suspended")
     assert (health(live), health(space.run(first, "Suspended")), offered(live)) == (
         "Suspended",

@@ -75,7 +75,9 @@ class Space:
         return self._wait(f"the reason {reason}", has_reason, seen)
 
     def entry(self, name="demo", index=0):
-        return self.client.get("sparkpipelines", name)["status"]["environments"][index]
+        return wait_for("a status", lambda: self.client.get("sparkpipelines", name)["status"].get("environments"))[
+            index
+        ]
 
     def run(self, name, reason):
         seen = {}
@@ -127,11 +129,26 @@ class Space:
     def parameters(self, application):
         return json.loads(self.client.get("configmaps", application)["data"]["parameters.json"])
 
-    def run_driver(self, application):
+    def run_driver(self, application, age=60):
         """Gives the application a running pod. Deleted, that stays Terminating until `release_driver`."""
         self.client.create(stand_in.driver_pod(self.client.get("sparkapplications", application)))
-        self.client.set_status("pods", f"{application}-driver", {"phase": "Running"})
+        stand_in.start_pod(self.client, f"{application}-driver", age)
         self.report(application, "RUNNING")
+
+    def outwait(self, run):
+        """Makes a blocked run five minutes older, and waits for that to stall its pipeline."""
+        wait_for("it to be blocked", lambda: self.client.get("sparkpipelineruns", run)["status"].get("blockedSince"))
+        self.client.set_status("sparkpipelineruns", run, {"blockedSince": stand_in.seconds_ago(300)})
+        return self.stalled(self.client.get("sparkpipelineruns", run)["spec"]["pipeline"])
+
+    def stalled(self, name="demo"):
+        """The pipeline's condition Stalled, once that is true."""
+
+        def is_stalled():
+            condition = conditions(self.client.get("sparkpipelines", name))["Stalled"]
+            return condition["status"] == "True" and condition
+
+        return self._wait(f"{name} to stall", is_stalled, {})
 
     def release_driver(self, application):
         pod = f"{application}-driver"

@@ -25,9 +25,10 @@ rules:
       - sparkpipelineruns/status
       - sparkpipelineruns/finalizers
     verbs: [update]
+  # `patch` is for one annotation, which wakes Kubeflow when a sidecar hides the driver's end.
   - apiGroups: [sparkoperator.k8s.io]
     resources: [sparkapplications]
-    verbs: [get, list, watch, create, delete]
+    verbs: [get, list, watch, create, patch, delete]
   - apiGroups: [""]
     resources: [configmaps]
     verbs: [get, list, watch, create]

@@ -2,93 +2,196 @@
 
 use std::collections::HashMap;
 
+use jiff::tz::TimeZone;
 use jiff::{SignedDuration, Timestamp};
 use serde_json::json;
 
-use super::trigger::Order;
-use crate::api::{Phase, names};
+use super::order::{MOST_POLLS, Order, POLL};
+use crate::api::{ApiError, Phase, RunStatus, names};
 use crate::cli::args::Backfill;
+use crate::cli::connection::LiveRun;
 use crate::cli::{Error, output};
-use crate::controller::ApiError;
 use crate::diagnostic::Fault;
 use crate::parameters::Clock;
-use crate::render::schedule::Schedule;
+use crate::render::{self, schedule::Schedule};
 
 /// Each run is three objects in etcd, and a mistyped year should not make a million.
 const MOST_RUNS: usize = 1000;
 
-pub async fn run(arguments: &Backfill) -> Result<(), Error> {
-    let order = Order::prepare(&arguments.target, &arguments.values).await?;
-    let runs = plan(&order, arguments).await?;
-    let existing = order.session.runs(&arguments.target.name).await?;
-    let phases: HashMap<_, _> =
-        existing.iter().map(|run| (&run.metadata.name, run.status.phase.unwrap_or(Phase::Pending))).collect();
-    let zone = order.zone();
-    let progress = |number: usize, state: &str| {
-        let (name, slot) = &runs[number];
-        let (total, slot) = (runs.len().to_string(), slot.display_with_offset(zone.to_offset(*slot)));
-        format!("[{:width$}/{total}] {slot}  {name}  {state}\n", number + 1, width = total.len())
-    };
-    for (number, (name, slot)) in runs.iter().enumerate() {
-        let state = match phases.get(name) {
-            Some(phase) => format!("exists ({phase})"),
-            None if arguments.dry_run => "would be created".to_owned(),
-            None => match order.create(name, Some(*slot)).await {
-                Err(ApiError::AlreadyExists) => "exists".to_owned(),
-                created => created.map(|()| "created".to_owned())?,
-            },
-        };
-        // A reader that has gone away is no reason to leave a backfill half made.
-        let _ = output::print(progress(number, &state));
-    }
-    if !arguments.wait {
-        return Ok(());
-    }
-    let mut unsuccessful = 0;
-    for (number, (name, _)) in runs.iter().enumerate() {
-        let status = order.wait(name, |_| {}).await?.status;
-        let phase = status.phase.unwrap_or(Phase::Failed);
-        let why = status
-            .message
-            .filter(|_| phase != Phase::Succeeded)
-            .map(|message| format!(": {}", output::one_line(&message)));
-        unsuccessful += usize::from(phase != Phase::Succeeded);
-        let _ = output::print(progress(number, &format!("{phase}{}", why.unwrap_or_default())));
-    }
-    if unsuccessful == 0 {
-        return Ok(());
-    }
-    let cause = format!("{unsuccessful} of {} runs did not succeed", runs.len());
-    Err(Fault::new(cause, "delete those with `kubectl delete sparkpipelinerun`, and repeat this command")
-        .into())
+struct Campaign<'a> {
+    arguments: &'a Backfill,
+    order: Order,
+    /// The pipeline's present one.
+    revision: String,
+    slots: Vec<Slot>,
 }
 
-/// The name and slot of each run, oldest first. A name depends only on what the run is, which is what
-/// makes the command safe to repeat.
-async fn plan(order: &Order, arguments: &Backfill) -> Result<Vec<(String, Timestamp)>, Error> {
-    let zone = order.zone();
-    let (start, end) = (arguments.from.start(&zone)?, arguments.to.end(&zone)?);
-    let schedule = match order.check(&order.name("backfill"), start).await?.schedule {
-        Some(schedule) => schedule,
-        None => Schedule::parse("@daily", &Clock { time: start, zone })?,
-    };
+struct Slot {
+    time: Timestamp,
+    run: String,
+    /// What starts each line about it.
+    heading: String,
+}
+
+pub async fn run(arguments: &Backfill) -> Result<(), Error> {
+    let campaign = Campaign::plan(arguments).await?;
+    let outdated = campaign.create_runs().await?;
+    let outcome = if arguments.wait { campaign.wait().await } else { Ok(()) };
+    if outdated > 0 {
+        output::note(format_args!(
+            "warning: {outdated} of {} slots ran at an earlier revision and did not run again; add --rerun for that",
+            campaign.slots.len()
+        ));
+    }
+    outcome
+}
+
+impl<'a> Campaign<'a> {
+    async fn plan(arguments: &'a Backfill) -> Result<Self, Error> {
+        let order = Order::of(&arguments.target, &arguments.values).await?;
+        let zone = order.zone();
+        let (start, end) = (arguments.from.start(&zone)?, arguments.to.end(&zone)?);
+        let rendered = order.check(&order.name("backfill"), start).await?;
+        let schedule = match rendered.policy.schedule {
+            Some(schedule) => schedule,
+            None => Schedule::parse("@daily", &Clock { time: start, zone: zone.clone() })?,
+        };
+        let slots = name_slots(&order, &slots_between(&schedule, start, end)?, &zone);
+        Ok(Campaign { arguments, order, revision: rendered.revision, slots })
+    }
+
+    /// Returns how many finished runs of an earlier revision it has left as they are.
+    async fn create_runs(&self) -> Result<usize, Error> {
+        let all = self.order.session.runs(&self.arguments.target.name).await?;
+        let by_name: HashMap<_, _> = all.iter().map(|run| (&run.metadata.name, run)).collect();
+        let is_scheduled = |run: &&LiveRun| {
+            run.metadata.labels.contains_key(names::SEQUENCE_LABEL)
+                && run.environment() == Some(&self.order.environment)
+        };
+        let scheduled: HashMap<_, _> = all.iter().filter(is_scheduled).map(|run| (run.time(), run)).collect();
+        let mut outdated = 0;
+        for slot in &self.slots {
+            let own = by_name.get(&slot.run).copied();
+            let state = match own {
+                Some(run) if self.is_kept(run) => {
+                    outdated += usize::from(run.status.is_finished() && self.is_outdated(&run.status));
+                    format!("exists ({})", self.phase_of(&run.status))
+                }
+                Some(_) if self.arguments.dry_run => "would be created again".to_owned(),
+                None if self.arguments.dry_run => "would be created".to_owned(),
+                Some(run) => self.create_again(slot, run).await?,
+                None => self.create(slot, "created").await?,
+            };
+            // A reader that has gone away is no reason to leave a backfill half made.
+            let _ = output::print(format!("{}  {state}\n", slot.heading));
+            self.tell_of(own, "this backfill");
+            self.tell_of(scheduled.get(&slot.time).copied(), "the schedule");
+        }
+        Ok(outdated)
+    }
+
+    fn is_kept(&self, run: &LiveRun) -> bool {
+        let is_to_rerun = self.arguments.rerun && run.status.is_finished();
+        !is_to_rerun && run.metadata.deletion_timestamp.is_none()
+    }
+
+    fn is_outdated(&self, status: &RunStatus) -> bool {
+        status.revision.as_ref().is_some_and(|own| render::is_comparable(own) && *own != self.revision)
+    }
+
+    /// A bare "Succeeded" would pass an old result off as the present revision's.
+    fn phase_of(&self, status: &RunStatus) -> String {
+        let phase = status.phase.unwrap_or(Phase::Pending);
+        if self.is_outdated(status) { format!("{phase} at an earlier revision") } else { phase.to_string() }
+    }
+
+    fn tell_of(&self, run: Option<&LiveRun>, maker: &str) {
+        let Some(run) = run else { return };
+        let Some(revision) = &run.status.revision else { return };
+        let age = if self.is_outdated(&run.status) { "earlier" } else { "present" };
+        let (name, phase) = (&run.metadata.name, run.phase());
+        output::note(format_args!(
+            "  {maker} already ran it at the {age} revision {revision}: {name}, {phase}"
+        ));
+    }
+
+    async fn create(&self, slot: &Slot, word: &str) -> Result<String, Error> {
+        match self.order.create(&slot.run, names::BY_BACKFILL, Some(slot.time)).await {
+            Ok(()) => Ok(word.to_owned()),
+            Err(ApiError::AlreadyExists) => Ok("exists".to_owned()),
+            Err(error) => Err(error.into()),
+        }
+    }
+
+    /// One slot at a time, so that an interruption costs the record of one slot at most.
+    async fn create_again(&self, slot: &Slot, old: &LiveRun) -> Result<String, Error> {
+        let (session, uid) = (&self.order.session, &old.metadata.uid);
+        session.cluster.delete_with_children(&session.namespace, &slot.run, uid).await?;
+        for _ in 0..MOST_POLLS {
+            if session.run(&slot.run).await?.is_none_or(|run| run.metadata.uid != *uid) {
+                return self.create(slot, "created again").await;
+            }
+            tokio::time::sleep(POLL).await;
+        }
+        let cause = format!("the run {} is still being deleted", slot.run);
+        Err(Fault::new(cause, "see what holds its pod or its application, and repeat this command").into())
+    }
+
+    async fn wait(&self) -> Result<(), Error> {
+        let mut unsuccessful = 0;
+        for slot in &self.slots {
+            let show_progress = |status: &RunStatus, line: &str| {
+                if !status.is_finished() {
+                    output::note(format_args!("{}  {line}", slot.heading));
+                }
+            };
+            let status = self.order.wait(&slot.run, show_progress).await?;
+            let mut outcome = self.phase_of(&status);
+            if status.phase != Some(Phase::Succeeded) {
+                unsuccessful += 1;
+                outcome += &format!(": {}", output::one_line(status.message.as_deref().unwrap_or_default()));
+            }
+            let _ = output::print(format!("{}  {outcome}\n", slot.heading));
+        }
+        if unsuccessful == 0 {
+            return Ok(());
+        }
+        let cause = format!("{unsuccessful} of {} runs did not succeed", self.slots.len());
+        Err(Fault::new(cause, "start each again with `sparkpipe retry RUN`, or all with --rerun").into())
+    }
+}
+
+/// Oldest first.
+fn slots_between(schedule: &Schedule, start: Timestamp, end: Timestamp) -> Result<Vec<Timestamp>, Fault> {
     let just_before = start.checked_sub(SignedDuration::from_micros(1)).unwrap_or(start);
     let slots: Vec<_> = schedule.slots(just_before, end).take(MOST_RUNS + 1).collect();
-    let fault = match slots.last() {
-        None => {
-            Fault::new(format!("the schedule {schedule} has no slot in that range"), "check --from and --to")
-        }
+    match slots.last() {
+        None => Err(Fault::new(
+            format!("the schedule {schedule} has no slot in that range"),
+            "check --from and --to",
+        )),
         Some(_) if slots.len() > MOST_RUNS => {
-            Fault::new(format!("the range passes the limit of {MOST_RUNS} runs"), "backfill it in parts")
+            Err(Fault::new(format!("the range passes the limit of {MOST_RUNS} runs"), "backfill it in parts"))
         }
-        Some(last) if *last > Timestamp::now() => {
-            Fault::new(format!("the slot {last} has not come yet"), "end the range at a slot in the past")
-        }
-        Some(_) => {
-            let hash = names::digest(json!([order.stem(), order.values]).to_string().as_bytes(), 6);
-            let name = |slot: Timestamp| order.name(&format!("{}-{hash}", slot.strftime("%Y%m%d%H%M")));
-            return Ok(slots.into_iter().map(|slot| (name(slot), slot)).collect());
-        }
-    };
-    Err(fault.into())
+        Some(last) if *last > Timestamp::now() => Err(Fault::new(
+            format!("the slot {last} has not come yet"),
+            "end the range at a slot in the past",
+        )),
+        Some(_) => Ok(slots),
+    }
+}
+
+/// A name depends only on what the run is, which is what makes the command safe to repeat.
+fn name_slots(order: &Order, times: &[Timestamp], zone: &TimeZone) -> Vec<Slot> {
+    let hash = names::digest(json!([order.stem(), order.values]).to_string().as_bytes(), 6);
+    let total = times.len().to_string();
+    let mut slots = Vec::new();
+    for (number, &time) in (1..).zip(times) {
+        let pattern = if time.as_second() % 60 == 0 { "%Y%m%d%H%M" } else { "%Y%m%d%H%M%S" };
+        let run = order.name(&format!("{}-{hash}", time.strftime(pattern)));
+        let local_time = time.display_with_offset(zone.to_offset(time));
+        let heading = format!("[{number:width$}/{total}] {local_time}  {run}", width = total.len());
+        slots.push(Slot { time, run, heading });
+    }
+    slots
 }

@@ -5,7 +5,7 @@ use serde_json::Value;
 
 use super::preview::{Previewer, Resolved};
 use crate::cli::args::{Explain, Format};
-use crate::cli::input::Origins;
+use crate::cli::origins::Origins;
 use crate::cli::{Error, output, report};
 use crate::diagnostic::{Origin, Place, shorten};
 use crate::parameters::{Binding, SecretSource, secret};

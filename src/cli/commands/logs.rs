@@ -3,12 +3,12 @@
 use http_body_util::BodyExt;
 use serde_json::Value;
 
-use super::trigger::POLL;
-use crate::api::{Reason, names};
+use super::order::POLL;
+use crate::api::{ApiError, Reason, names};
 use crate::cli::args::{Logs, Target};
 use crate::cli::connection::{LivePipeline, LiveRun, Session};
 use crate::cli::{Error, output};
-use crate::controller::{ApiError, Kind};
+use crate::controller::Kind;
 use crate::diagnostic::{Fault, listed};
 
 pub async fn run(arguments: &Logs) -> Result<(), Error> {
@@ -29,7 +29,7 @@ async fn find_run(session: &Session, target: &Target) -> Result<String, Error> {
     let (cluster, namespace) = (&session.cluster, &session.namespace);
     let pipeline = match cluster.get::<LivePipeline>(Kind::Pipeline, namespace, &target.name).await? {
         Some(pipeline) => pipeline,
-        None if cluster.get::<LiveRun>(Kind::Run, namespace, &target.name).await?.is_some() => {
+        None if session.run(&target.name).await?.is_some() => {
             return Ok(target.name.clone());
         }
         None => session.pipeline(&target.name).await?,
@@ -65,10 +65,7 @@ async fn find_run(session: &Session, target: &Target) -> Result<String, Error> {
 async fn next_run(session: &Session, pipeline: &str, environment: &str) -> Result<Option<String>, Error> {
     let runs = session.runs(pipeline).await?.into_iter();
     let unfinished = runs.filter(|run| run.environment() == Some(environment) && !run.status.is_finished());
-    let order = |run: &LiveRun| {
-        let time = run.spec.parsed_time().ok().flatten().unwrap_or(run.metadata.creation_timestamp);
-        (run.status.start_time.is_none(), time)
-    };
+    let order = |run: &LiveRun| (run.status.start_time.is_none(), run.time());
     Ok(unfinished.min_by_key(order).map(|run| run.metadata.name))
 }
 
@@ -86,16 +83,17 @@ async fn driver_of(session: &Session, run: &str) -> Result<Option<String>, Error
 async fn started_driver(session: &Session, run: &str, waits: bool) -> Result<String, Error> {
     let mut last_message = None;
     loop {
-        let live = session.cluster.get::<LiveRun>(Kind::Run, &session.namespace, run).await?;
+        let live = session.run(run).await?;
         let status = live.map(|live| live.status);
         if let Some(pod) = driver_of(session, run).await? {
             return Ok(pod);
         }
         let message = status.as_ref().and_then(|status| status.message.clone());
         let is_news = status.as_ref().is_some_and(|status| status.reason != Some(Reason::Starting));
-        let why =
-            message.as_deref().filter(|_| is_news).map(|message| format!(" ({})", output::one_line(message)));
-        let why = why.unwrap_or_default();
+        let why = match &message {
+            Some(message) if is_news => format!(" ({})", output::one_line(message)),
+            _ => String::new(),
+        };
         if status.is_none_or(|status| status.is_finished()) {
             return Err(Fault::new(
                 format!("the run {run} has no driver pod{why}"),
@@ -108,7 +106,8 @@ async fn started_driver(session: &Session, run: &str, waits: bool) -> Result<Str
                 "add -f to wait for it",
             )
             .into());
-        } else if std::mem::replace(&mut last_message, message) != last_message {
+        } else if message != last_message {
+            last_message = message;
             output::note(format_args!("waiting for the driver of {run}{why}"));
         }
         tokio::time::sleep(POLL).await;

@@ -1,6 +1,7 @@
 //! One module for each command.
 
 mod backfill;
+mod cancel;
 mod diff;
 mod explain;
 mod graph;
@@ -8,12 +9,15 @@ mod lint;
 mod logs;
 mod name_references;
 mod operator;
+mod order;
 mod preview;
 mod render;
+mod retry;
 mod run;
 mod schema;
 mod status;
 mod submit;
+mod suspend;
 mod trigger;
 
 use std::process::ExitCode;
@@ -34,6 +38,10 @@ pub fn run(command: Command) -> Result<ExitCode, Error> {
         Command::Graph(arguments) => graph::run(&arguments),
         Command::Trigger(arguments) => block_on(trigger::run(&arguments)),
         Command::Backfill(arguments) => block_on(backfill::run(&arguments)),
+        Command::Retry(arguments) => block_on(retry::run(&arguments)),
+        Command::Cancel(arguments) => block_on(cancel::run(&arguments)),
+        Command::Suspend(arguments) => block_on(suspend::run(&arguments, true)),
+        Command::Resume(arguments) => block_on(suspend::run(&arguments, false)),
         Command::Status(arguments) => block_on(status::run(&arguments)),
         Command::Logs(arguments) => block_on(logs::run(&arguments)),
         Command::Operator(arguments) => block_on(operator::run(arguments)),

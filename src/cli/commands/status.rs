@@ -5,11 +5,12 @@ use std::cmp::Reverse;
 use jiff::Timestamp;
 use serde::Serialize;
 
-use crate::api::{EnvironmentStatus, Phase, Reason};
+use crate::api::{EnvironmentStatus, FailedAttempt, LastSuccess, Phase, Reason};
 use crate::cli::args::{Format, Status};
 use crate::cli::connection::{LivePipeline, LiveRun, Session};
 use crate::cli::{Error, output};
-use crate::diagnostic::{Fault, choices, quoted};
+use crate::controller::Kind;
+use crate::diagnostic::quoted;
 
 const RUNS_SHOWN: usize = 10;
 
@@ -33,6 +34,8 @@ struct Environment<'a> {
     revision: Option<&'a str>,
     next_schedule_time: Option<Timestamp>,
     skipped: Option<&'a str>,
+    stalled: bool,
+    last_success: Option<&'a LastSuccess>,
     /// The unfinished ones first, then the latest.
     runs: Vec<Run<'a>>,
 }
@@ -48,12 +51,49 @@ struct Run<'a> {
     start_time: Option<Timestamp>,
     completion_time: Option<Timestamp>,
     duration_seconds: Option<i64>,
+    revision: Option<&'a str>,
+    attempts: &'a [FailedAttempt],
 }
 
 pub async fn run(arguments: &Status) -> Result<(), Error> {
-    let session = Session::open(&arguments.target.connection).await?;
-    let pipeline = session.pipeline(&arguments.target.name).await?;
-    let mut runs = session.runs(&arguments.target.name).await?;
+    let session = Session::open(&arguments.connection).await?;
+    let Some(name) = &arguments.name else { return show_all(&session, arguments).await };
+    let pipeline = session.pipeline(name).await?;
+    let runs = in_order(session.runs(name).await?);
+    let overview = Overview::of(&pipeline, pipeline.entries(arguments.environment.as_deref())?, &runs);
+    match arguments.output {
+        Format::Json => output::print_json(&overview),
+        Format::Text => output::print(overview.text()),
+    }
+}
+
+async fn show_all(session: &Session, arguments: &Status) -> Result<(), Error> {
+    let (cluster, namespace) = (&session.cluster, &session.namespace);
+    let pipelines: Vec<LivePipeline> = cluster.list(Kind::Pipeline, namespace, "").await?;
+    let runs = match arguments.output {
+        Format::Json => in_order(cluster.list(Kind::Run, namespace, "").await?),
+        Format::Text => Vec::new(),
+    };
+    let mut overviews = Vec::new();
+    for pipeline in &pipelines {
+        if let Ok(entries) = pipeline.entries(arguments.environment.as_deref()) {
+            overviews.push(Overview::of(pipeline, entries, &runs));
+        }
+    }
+    if arguments.output == Format::Json {
+        return output::print_json(&overviews);
+    }
+    if overviews.is_empty() {
+        output::note(format_args!("there is no pipeline to show in the namespace {}", quoted(namespace)));
+        return Ok(());
+    }
+    let mut rows =
+        vec![["PIPELINE", "READY", "ENVIRONMENT", "STATE", "LAST SUCCESS", "WHY"].map(str::to_owned)];
+    rows.extend(overviews.iter().flat_map(Overview::rows));
+    output::print(output::table("", &rows))
+}
+
+fn in_order(mut runs: Vec<LiveRun>) -> Vec<LiveRun> {
     runs.sort_by_key(|LiveRun { metadata, status, spec }| {
         let recency = (
             status.start_time,
@@ -64,26 +104,13 @@ pub async fn run(arguments: &Status) -> Result<(), Error> {
         );
         (status.is_finished(), Reverse(status.completion_time), Reverse(recency))
     });
-    let mut overview = Overview::of(&pipeline, &runs);
-    if let Some(wanted) = arguments.target.environment.as_deref() {
-        let remedy = choices(wanted, overview.environments.iter().map(|environment| environment.name));
-        overview.environments.retain(|environment| environment.name == wanted);
-        if overview.environments.is_empty() {
-            return Err(Fault::new(
-                format!("the environment {} has never been active", quoted(wanted)),
-                remedy,
-            )
-            .into());
-        }
-    }
-    match arguments.output {
-        Format::Json => output::print_json(&overview),
-        Format::Text => output::print(overview.text()),
-    }
+    runs
 }
 
 impl<'a> Overview<'a> {
-    fn of(LivePipeline { metadata, status, .. }: &'a LivePipeline, runs: &'a [LiveRun]) -> Self {
+    fn of(pipeline: &'a LivePipeline, entries: Vec<&'a EnvironmentStatus>, runs: &'a [LiveRun]) -> Self {
+        let LivePipeline { metadata, status, .. } = pipeline;
+        let own_runs = runs.iter().filter(|run| run.spec.pipeline == metadata.name);
         let is_current = status.observed_generation == Some(metadata.generation);
         let ready = status.conditions.iter().find(|condition| condition.kind == "Ready" && is_current);
         let environment = |entry: &'a EnvironmentStatus| Environment {
@@ -93,7 +120,13 @@ impl<'a> Overview<'a> {
             revision: entry.revision.as_deref(),
             next_schedule_time: entry.next_schedule_time,
             skipped: entry.skipped.as_deref(),
-            runs: runs.iter().filter(|run| run.environment() == Some(&entry.name)).map(Run::of).collect(),
+            stalled: entry.stalled,
+            last_success: entry.last_success.as_ref(),
+            runs: own_runs
+                .clone()
+                .filter(|run| run.environment() == Some(&entry.name))
+                .map(Run::of)
+                .collect(),
         };
         Overview {
             name: &metadata.name,
@@ -102,7 +135,7 @@ impl<'a> Overview<'a> {
             reason: ready.map(|ready| ready.reason),
             message: ready
                 .map_or("the operator has not seen the latest edit; is it running?", |ready| &ready.message),
-            environments: status.environments.iter().map(environment).collect(),
+            environments: entries.into_iter().map(environment).collect(),
         }
     }
 
@@ -112,18 +145,42 @@ impl<'a> Overview<'a> {
         if self.reason.is_none() || self.environments.is_empty() {
             text += &indented(self.message);
         }
-        self.environments.iter().fold(text, |text, environment| format!("{text}\n{}", environment.text()))
+        for environment in &self.environments {
+            text += &format!("\n{}", environment.text());
+        }
+        text
+    }
+
+    fn rows(&self) -> Vec<[String; 6]> {
+        let ready = if self.ready { "yes" } else { "no" };
+        let row = |environment: &str, reason: Option<Reason>, success: Option<&LastSuccess>, why: &str| {
+            let reason = reason.unwrap_or(Reason::Unknown).to_string();
+            let success = success.map_or("-".to_owned(), |success| success.completion_time.to_string());
+            [self.name, ready, environment, &reason, &success, why.lines().next().unwrap_or_default()]
+                .map(str::to_owned)
+        };
+        if self.reason.is_none() || self.environments.is_empty() {
+            return vec![row("-", self.reason, None, self.message)];
+        }
+        let of_environment =
+            |it: &Environment| row(it.name, it.reason, it.last_success, it.message.unwrap_or_default());
+        self.environments.iter().map(of_environment).collect()
     }
 }
 
 impl Environment<'_> {
     fn text(&self) -> String {
         let mut text = format!("{}: {}\n", self.name, self.reason.unwrap_or(Reason::Unknown));
-        let slot = self
-            .next_schedule_time
-            .filter(|_| self.reason != Some(Reason::WaitingForTrigger))
-            .map(|slot| format!("the next slot is {slot}"));
-        text.extend([self.message, slot.as_deref(), self.skipped].into_iter().flatten().map(indented));
+        text.extend(self.message.map(indented));
+        if let Some(slot) = self.next_schedule_time
+            && self.reason != Some(Reason::WaitingForTrigger)
+        {
+            text += &format!("  the next slot is {slot}\n");
+        }
+        text.extend(self.skipped.map(indented));
+        if let Some(LastSuccess { run, time, .. }) = self.last_success {
+            text += &indented(&format!("the last success is {run}, for {time}"));
+        }
         if self.runs.is_empty() {
             return text;
         }
@@ -133,6 +190,15 @@ impl Environment<'_> {
         text += &output::table("  ", &rows);
         if self.runs.len() > RUNS_SHOWN {
             text += &format!("  and {} more; see them with -o json\n", self.runs.len() - RUNS_SHOWN);
+        }
+        // The table has the cause of a run's only attempt.
+        if let Some(run) = self.runs.first()
+            && run.attempts.len() > usize::from(run.reason == Some(Reason::Failed))
+        {
+            text += &format!("  failed attempts of {}:\n", run.name);
+            for FailedAttempt { end_time, cause, .. } in run.attempts {
+                text += &format!("    {end_time}  {}\n", output::one_line(cause));
+            }
         }
         text
     }
@@ -150,6 +216,8 @@ impl<'a> Run<'a> {
             start_time: status.start_time,
             completion_time: status.completion_time,
             duration_seconds: status.start_time.map(|start| end.duration_since(start).as_secs().max(0)),
+            revision: status.revision.as_deref(),
+            attempts: &status.attempts,
         }
     }
 
@@ -160,7 +228,8 @@ impl<'a> Run<'a> {
             Some(seconds @ ..3600) => format!("{}m{}s", seconds / 60, seconds % 60),
             Some(seconds) => format!("{}h{}m", seconds / 3600, seconds % 3600 / 60),
         };
-        let why = self.message.filter(|_| !matches!(self.reason, Some(Reason::Succeeded | Reason::Running)));
+        let is_plain = matches!(self.reason, Some(Reason::Succeeded | Reason::Running));
+        let why = if is_plain { None } else { self.message };
         [
             self.name.to_owned(),
             self.phase.to_string(),

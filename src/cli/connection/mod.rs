@@ -4,14 +4,16 @@ mod kubeconfig;
 mod oidc;
 mod proxy;
 
+use std::collections::BTreeMap;
+
 use serde::Deserialize;
 use serde_json::Value;
 
 use super::Error;
 use super::args::{self, Connection};
-use crate::api::{PipelineStatus, RunSpec, RunStatus, crd};
+use crate::api::{ApiError, EnvironmentStatus, Phase, PipelineStatus, RunSpec, RunStatus, crd};
 use crate::controller::{Cluster, Kind};
-use crate::diagnostic::{Fault, did_you_mean, quoted};
+use crate::diagnostic::{Fault, choices, did_you_mean, quoted};
 use crate::document;
 use crate::parameters::ConfigMaps;
 use crate::render::{self, environments};
@@ -29,6 +31,9 @@ pub struct Metadata {
     pub uid: String,
     pub generation: i64,
     pub creation_timestamp: jiff::Timestamp,
+    pub deletion_timestamp: Option<jiff::Timestamp>,
+    #[serde(default)]
+    pub labels: BTreeMap<String, String>,
 }
 
 #[derive(Deserialize)]
@@ -75,6 +80,10 @@ impl Session {
             .into())
     }
 
+    pub async fn run(&self, name: &str) -> Result<Option<LiveRun>, ApiError> {
+        self.cluster.get(Kind::Run, &self.namespace, name).await
+    }
+
     /// `pipeline` has been checked to be an object's name, so it needs no escaping.
     pub async fn runs(&self, pipeline: &str) -> Result<Vec<LiveRun>, Error> {
         let selector = format!("fieldSelector=spec.pipeline%3D{pipeline}");
@@ -112,6 +121,20 @@ impl LivePipeline {
         })
     }
 
+    /// The status of the environment `wanted`, or of each.
+    pub fn entries(&self, wanted: Option<&str>) -> Result<Vec<&EnvironmentStatus>, Fault> {
+        let all = &self.status.environments;
+        let Some(wanted) = wanted else { return Ok(all.iter().collect()) };
+        let Some(entry) = all.iter().find(|entry| entry.name == wanted) else {
+            let remedy = choices(wanted, all.iter().map(|entry| entry.name.as_str()));
+            return Err(Fault::new(
+                format!("the environment {} has never been active", quoted(wanted)),
+                remedy,
+            ));
+        };
+        Ok(vec![entry])
+    }
+
     /// The environments that the operator runs, which may depend on its flags.
     pub fn active(&self) -> Vec<&str> {
         self.status.active.iter().flat_map(|names| names.split(',')).collect()
@@ -119,6 +142,15 @@ impl LivePipeline {
 }
 
 impl LiveRun {
+    /// Its `run.time`.
+    pub fn time(&self) -> jiff::Timestamp {
+        self.spec.parsed_time().ok().flatten().unwrap_or(self.metadata.creation_timestamp)
+    }
+
+    pub fn phase(&self) -> Phase {
+        self.status.phase.unwrap_or(Phase::Pending)
+    }
+
     pub fn environment(&self) -> Option<&str> {
         self.status.environment.as_deref().or(self.spec.environment.as_deref())
     }

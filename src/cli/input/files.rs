@@ -6,20 +6,11 @@ use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
+use crate::cli::origins::SourceFile;
 use crate::cli::report::Report;
 use crate::diagnostic::Fault;
 use crate::document::encoding;
 use crate::limits;
-
-pub struct SourceFile {
-    /// As the user would name it.
-    pub name: String,
-    /// Unset for stdin.
-    pub path: Option<PathBuf>,
-    pub text: String,
-    /// It was named on the command line, not just found in a folder.
-    pub is_named: bool,
-}
 
 pub fn read_all(paths: &[PathBuf], report: &mut Report) -> Vec<Rc<SourceFile>> {
     let mut found = Vec::new();

@@ -10,44 +10,17 @@ use std::collections::HashMap;
 use std::path::PathBuf;
 use std::rc::Rc;
 
+use super::origins::{Document, Origins, SourceFile};
 use super::report::Report;
 use crate::api;
 use crate::diagnostic::{Diagnostics, Fault, Origin, Place, choices, quoted};
-use crate::document::tree::{Content, Node};
+use crate::document::tree::Content;
 use crate::document::yaml;
 use crate::parameters::ConfigMaps;
 use crate::render::Pipeline;
 pub use defaults::Defaults;
-pub use files::SourceFile;
 pub use pipeline::check_application;
 pub use sources::SecretData;
-
-/// One object in a file.
-#[derive(Clone)]
-pub struct Document {
-    pub file: Rc<SourceFile>,
-    pub node: Rc<Node>,
-}
-
-impl Document {
-    fn name(&self) -> &str {
-        self.node.text_at(&["metadata", "name"]).unwrap_or_default()
-    }
-
-    fn namespace(&self) -> Option<&str> {
-        self.node.text_at(&["metadata", "namespace"])
-    }
-}
-
-/// Where the places in a pipeline's diagnostics are.
-#[derive(Clone, Default)]
-pub struct Origins {
-    pub pipeline: Option<Document>,
-    pub config_maps: HashMap<String, Document>,
-    /// A bare plan and its refs, by file name.
-    pub files: HashMap<String, Rc<SourceFile>>,
-    pub defaults: Option<Document>,
-}
 
 /// A pipeline with all that the files hold for it.
 pub struct Subject {

@@ -51,7 +51,10 @@ pub fn decode(document: &Document, namespace: &str, diagnostics: &mut Diagnostic
     }
     // A key that was read as a boolean explains the faults that follow from it.
     let has_misread_key = misreadings.iter().any(|misreading| misreading.kind == MisreadingKind::Key);
-    let spec = decoded.map_err(|faults| diagnostics.extend(faults)).ok().filter(|_| !has_misread_key)?;
+    let spec = decoded.map_err(|faults| diagnostics.extend(faults)).ok()?;
+    if has_misread_key {
+        return None;
+    }
     let namespace = document.namespace().unwrap_or(namespace).to_owned();
     Some(Pipeline { name: document.name().to_owned(), namespace, spec })
 }

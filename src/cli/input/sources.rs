@@ -119,7 +119,9 @@ fn texts(document: &Document, field: &str, focus: Focus, report: &mut Report) ->
     let (place, mut diagnostics) = (Place::root(Origin::Pipeline).key(field), Diagnostics::default());
     let Some(node) = document.node.get(field).filter(|node| !node.is_null()) else { return BTreeMap::new() };
     let value = node.to_value(&place, &mut |misreading| {
-        diagnostics.extend(misreading.judge(Wants::Text).filter(|_| misreading.kind == MisreadingKind::Key));
+        if misreading.kind == MisreadingKind::Key {
+            diagnostics.extend(misreading.judge(Wants::Text));
+        }
     });
     let mut texts = BTreeMap::new();
     match value {

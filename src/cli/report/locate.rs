@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::ops::Range;
 use std::rc::Rc;
 
-use crate::cli::input::{Document, Origins, SourceFile};
+use crate::cli::origins::{Document, Origins, SourceFile};
 use crate::diagnostic::{Focus, Origin, Place};
 use crate::document::tree::{Content, Node};
 use crate::document::yaml;

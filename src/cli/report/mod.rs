@@ -9,7 +9,7 @@ use std::ops::Range;
 use std::rc::Rc;
 
 use super::Error;
-use super::input::{Document, Origins, SourceFile};
+use super::origins::{Document, Origins, SourceFile};
 use crate::diagnostic::{Diagnostic, Diagnostics, Fault, Focus, Origin, Place};
 pub use formats::print_error;
 pub use locate::{Spot, locate};
@@ -48,10 +48,8 @@ impl Report {
         let mut trees = locate::Trees::default();
         for diagnostic in diagnostics {
             let spot = trees.locate(context.origins, &diagnostic.place, &diagnostic.fault.focus);
-            let file = context
-                .origins
-                .main_file()
-                .filter(|_| spot.is_none() && *diagnostic.place.origin() == Origin::Pipeline);
+            let is_unplaced = spot.is_none() && *diagnostic.place.origin() == Origin::Pipeline;
+            let file = if is_unplaced { context.origins.main_file() } else { None };
             let finding = self.insert(diagnostic, spot, file, context.pipeline);
             finding.of_environments = context.environments;
             let is_new = |name: &&str| !finding.environments.iter().any(|known| known == name);
@@ -64,8 +62,7 @@ impl Report {
     pub fn add_in_document(&mut self, document: &Document, diagnostics: Diagnostics) {
         let origins = Origins { pipeline: Some(document.clone()), ..Origins::default() };
         let is_pipeline = document.node.text_at(&["kind"]) == Some(crate::api::PIPELINE_KIND);
-        let pipeline =
-            document.node.text_at(&["metadata", "name"]).filter(|_| is_pipeline).unwrap_or_default();
+        let pipeline = if is_pipeline { document.name() } else { "" };
         self.add(Context { origins: &origins, pipeline, environment: None, environments: 0 }, diagnostics);
     }
 
@@ -125,12 +122,5 @@ impl Report {
         let errors = self.errors();
         *self = Report::default();
         if errors == 0 { Ok(()) } else { Err(Error::Reported) }
-    }
-}
-
-impl Origins {
-    fn main_file(&self) -> Option<String> {
-        let shortest = self.files.values().min_by_key(|file| file.name.len());
-        self.pipeline.as_ref().map(|document| &document.file).or(shortest).map(|file| file.name.clone())
     }
 }

@@ -56,8 +56,12 @@ impl<'a> Search<'a> {
     fn learn_names(&mut self, node: &'a Node, parent: &str) {
         for entry in node.entries() {
             match entry.value.text_at(&["secret"]) {
-                Some("false") => drop(self.plain.insert(entry.name())),
-                flag if flag.is_some() || parent == "secrets" => drop(self.names.insert(entry.name())),
+                Some("false") => {
+                    self.plain.insert(entry.name());
+                }
+                flag if flag.is_some() || parent == "secrets" => {
+                    self.names.insert(entry.name());
+                }
                 _ => self.learn_names(&entry.value, entry.name()),
             }
         }
@@ -114,7 +118,7 @@ impl<'a> Search<'a> {
                 continue;
             }
             // Where a value ends depends on a syntax that is not known here, so the rest of the line goes.
-            let length = value.rfind('}').filter(|_| is_default).unwrap_or(value.len());
+            let length = if is_default { value.rfind('}').unwrap_or(value.len()) } else { value.len() };
             found.push(line.len() - value.len()..line.len() - value.len() + length);
         }
         found

@@ -1,52 +1,22 @@
 //! Fetches what a pipeline names, and resolves each active environment.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 
 use jiff::Timestamp;
 use serde::Deserialize;
 use serde::de::IgnoredAny;
 
-use crate::api::{PipelineStatus, Reason, names};
+use crate::api::{ApiError, PipelineStatus, Reason, names};
 use crate::controller::Operator;
-use crate::controller::cache::Key;
-use crate::controller::cluster::{ApiError, Kind};
+use crate::controller::cluster::Kind;
+use crate::controller::key::Key;
 use crate::controller::views::{Metadata, PipelineView};
-use crate::diagnostic::{Diagnostics, Severity};
+use crate::decide::{Identity, Intent, Note, Resolved};
+use crate::diagnostic::Diagnostics;
 use crate::parameters::{self, ConfigMaps, Overrides, SecretSource};
 use crate::render::environments::{self, NoChoice};
 use crate::render::policy::Housekeeping;
-use crate::render::{self, Pipeline, Policy, Rendered, Request};
-
-/// A reason and a message, for a status.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Note {
-    pub reason: Reason,
-    pub message: String,
-}
-
-impl Note {
-    pub fn new(reason: Reason, message: impl Into<String>) -> Self {
-        Note { reason, message: message.into() }
-    }
-}
-
-impl From<Diagnostics> for Note {
-    fn from(diagnostics: Diagnostics) -> Self {
-        let reason =
-            if diagnostics.has(Severity::Invalid) { Reason::InvalidSpec } else { Reason::MissingSource };
-        Note::new(reason, diagnostics.summary())
-    }
-}
-
-/// What an environment would run now.
-pub struct Resolved {
-    pub revision: String,
-    pub policy: Policy,
-    pub is_stream: bool,
-    /// The UID and resourceVersion of each Secret that it mounts, by name.
-    pub secret_versions: BTreeMap<String, String>,
-    pub warnings: String,
-}
+use crate::render::{self, Pipeline, Rendered, Request};
 
 /// What is decoded of a Secret. Its values are skipped unread.
 #[derive(Deserialize)]
@@ -63,27 +33,20 @@ pub struct Inputs {
     config_maps: ConfigMaps,
     secrets: BTreeMap<String, SecretOutline>,
     /// Why it is not known which environments are active.
-    pub problem: Option<Note>,
-    pub active: BTreeMap<String, Result<Resolved, Note>>,
+    problem: Option<Note>,
+    active: Vec<String>,
     /// A source that the operator may not read. No watch tells when that changes, so it is retried.
     pub refusal: Option<ApiError>,
 }
 
 impl Inputs {
-    pub async fn fetch(
-        operator: &Operator,
-        key: &Key,
-        view: &PipelineView,
-        now: Timestamp,
-    ) -> Result<Self, ApiError> {
+    pub async fn fetch(operator: &Operator, key: &Key, view: &PipelineView) -> Result<Self, ApiError> {
         let mut inputs = Inputs::default();
-        operator.cache.borrow_mut().readers.set(key, Vec::new());
         let spec = match view.spec() {
             Ok(spec) => spec,
             Err(diagnostics) => return Ok(Inputs { problem: Some(diagnostics.into()), ..inputs }),
         };
         let pipeline = Pipeline { name: key.name.to_string(), namespace: key.namespace.to_string(), spec };
-        let mut active = Vec::new();
         match environments::active(&pipeline.spec, operator.settings.environment.as_deref()) {
             Err(NoChoice::Undecided(why)) => {
                 inputs.problem = Some(Note::new(Reason::NoEnvironmentChosen, why.to_string()))
@@ -91,7 +54,7 @@ impl Inputs {
             Err(NoChoice::Invalid(why)) => inputs.problem = Some(Diagnostics::from(why).into()),
             Ok(names) => {
                 let sources = environments::sources(&pipeline.spec, &names);
-                active.extend(names.into_iter().map(str::to_owned));
+                inputs.active.extend(names.into_iter().map(str::to_owned));
                 match inputs.fetch_sources(operator, key, sources).await {
                     Err(refusal @ ApiError::Forbidden(_)) => inputs.refusal = Some(refusal),
                     other => other?,
@@ -99,15 +62,32 @@ impl Inputs {
             }
         }
         inputs.pipeline = Some(pipeline);
-        for environment in active {
-            let name = names::claimed_run(&key.name, &view.id.uid, &environment, 0);
-            let rendered = inputs.render(operator, &environment, &name, now, &Overrides::default());
-            let resolved = rendered.map(|rendered| inputs.summarize(rendered));
-            inputs.active.insert(environment, resolved);
+        Ok(inputs)
+    }
+
+    pub async fn intent(
+        &self,
+        operator: &Operator,
+        id: &Identity,
+        status: &PipelineStatus,
+        now: Timestamp,
+    ) -> Intent {
+        let mut intent = Intent { problem: self.problem.clone(), ..Intent::default() };
+        for environment in &self.active {
+            let name = names::claimed_run(&id.name, &id.uid, environment, 0);
+            let rendered = self.render(operator, environment, &name, now, &Overrides::default());
+            intent.active.insert(environment.clone(), rendered.map(|rendered| self.summarize(rendered)));
             // Resolving never waits, and a pipeline of many large environments must not hold the thread.
             tokio::task::yield_now().await;
         }
-        Ok(inputs)
+        if let Some(pipeline) = &self.pipeline {
+            for environment in status.environments.iter().map(|entry| &entry.name).chain(&self.active) {
+                intent
+                    .housekeeping
+                    .insert(environment.clone(), Housekeeping::of(&pipeline.spec, environment));
+            }
+        }
+        intent
     }
 
     async fn fetch_sources(
@@ -116,7 +96,9 @@ impl Inputs {
         key: &Key,
         mut sources: environments::Sources<'_>,
     ) -> Result<(), ApiError> {
-        sources.secrets.retain(|_| operator.settings.reads_secrets);
+        if !operator.settings.reads_secrets {
+            sources.secrets.clear();
+        }
         // Noted before the reads, so that no edit falls between a read and the watch.
         let config_maps = sources.config_maps.iter().map(|name| (Kind::ConfigMap, (*name).into()));
         let secrets = sources.secrets.iter().map(|name| (Kind::Secret, (*name).into()));
@@ -186,28 +168,5 @@ impl Inputs {
             policy: rendered.policy,
             is_stream: rendered.is_stream,
         }
-    }
-
-    pub fn housekeeping(&self, environment: &str) -> Option<Housekeeping> {
-        self.pipeline.as_ref().map(|pipeline| Housekeeping::of(&pipeline.spec, environment))
-    }
-
-    pub fn is_suspended(&self, environment: &str) -> bool {
-        self.housekeeping(environment).is_some_and(|housekeeping| housekeeping.is_suspended)
-    }
-
-    /// Whether the environment is known not to be active. A broken edit leaves that open.
-    pub fn is_inactive(&self, environment: &str) -> bool {
-        self.problem.is_none() && !self.active.contains_key(environment)
-    }
-
-    /// Why nothing new starts in the environment, if that is so.
-    pub fn pause(&self, environment: &str) -> Option<Reason> {
-        let suspension = || self.is_suspended(environment).then_some(Reason::Suspended);
-        self.is_inactive(environment).then_some(Reason::Inactive).or_else(suspension)
-    }
-
-    pub fn environment_names(&self, status: &PipelineStatus) -> BTreeSet<String> {
-        status.environments.iter().map(|entry| &entry.name).chain(self.active.keys()).cloned().collect()
     }
 }

@@ -1,36 +1,26 @@
-//! One reconcile of a pipeline and its runs: fetch, resolve, and then take steps until none is left.
-//!
-//! Each step acts only on what the pipeline's status already records, and ends by recording what comes
-//! next, conditionally. So a crash between any two writes loses nothing and repeats nothing.
+//! One reconcile of a pipeline and its runs: gather the facts, ask the rules, carry out what they say, and ask
+//! again until nothing is left.
 
-mod conditions;
-mod describe;
-mod environment;
 mod inputs;
-mod launch;
-mod observe;
-mod prune;
-mod runs;
-mod snapshot;
-mod turn;
+mod perform;
 
+use std::rc::Rc;
 use std::time::Duration;
 
 use jiff::Timestamp;
 
 use super::Operator;
-use super::cache::Key;
-use super::cluster::{ApiError, Kind};
-use super::events::Event;
-use crate::api::{PipelineStatus, Reason};
+use super::key::Key;
+use crate::api::{ApiError, Reason};
+use crate::decide::announcements::Announcement;
+use crate::decide::{self, Facts, Pipeline};
 use inputs::Inputs;
-use snapshot::Snapshot;
+use perform::Performer;
 
-/// A run takes three steps to start. A pipeline with more to do goes to the back of the queue.
-const MOST_STEPS: usize = 8;
-/// For an object that only a live read has shown. It may come and go between two lists, and then no watch
-/// event would follow.
-const UNWATCHED_POLL: Duration = Duration::from_secs(2);
+/// A run takes some eight rounds to start. A pipeline with far more to do goes to the back of the queue.
+const MOST_ROUNDS: usize = 40;
+/// Timers do not follow the wall clock when it is set or the machine sleeps.
+const LONGEST_SLEEP: Duration = Duration::from_secs(3600);
 
 #[derive(Default)]
 pub struct Outcome {
@@ -39,104 +29,68 @@ pub struct Outcome {
     pub wake_after: Option<Duration>,
 }
 
-struct Pass<'a> {
-    operator: &'a Operator,
-    key: &'a Key,
-    clock: fn() -> Timestamp,
-    seen: Snapshot,
-    /// The pipeline's status as it is stored.
-    status: PipelineStatus,
-    outcome: Outcome,
+pub async fn reconcile(operator: &Operator, key: &Key) -> Outcome {
+    let (mut facts, inputs) = match gather(operator, key).await {
+        Ok(Some(gathered)) => gathered,
+        Ok(None) => return Outcome::default(),
+        Err(error) => return Outcome { error: Some(error), wake_after: None },
+    };
+    let mut performer = Performer::new(operator, key, &inputs);
+    for _ in 0..MOST_ROUNDS {
+        let decision = decide::decide(&facts, now());
+        if decision.actions.is_empty() {
+            let retry = decision.should_retry.then_some(ApiError::Conflict);
+            let wait = |time: Timestamp| {
+                Duration::try_from(time.duration_since(Timestamp::now())).unwrap_or_default()
+            };
+            return Outcome {
+                error: facts.learned.error.or(inputs.refusal).or(retry),
+                wake_after: decision.wake_at.map(|time| wait(time).min(LONGEST_SLEEP)),
+            };
+        }
+        for action in decision.actions {
+            let result = performer.perform(&action, &facts).await;
+            facts.learn(action, result);
+        }
+    }
+    Outcome { error: facts.learned.error, wake_after: Some(Duration::ZERO) }
 }
 
-pub async fn reconcile(operator: &Operator, key: &Key, clock: fn() -> Timestamp) -> Outcome {
-    let seen = Snapshot::of(&operator.cache.borrow(), key);
-    let mut pass =
-        Pass { operator, key, clock, seen, status: PipelineStatus::default(), outcome: Outcome::default() };
-    let result = pass.run().await;
-    pass.tolerate(result);
-    pass.outcome
+/// To the second, as Kubernetes keeps times.
+fn now() -> Timestamp {
+    let now = Timestamp::now();
+    Timestamp::from_second(now.as_second()).unwrap_or(now)
 }
 
-impl Pass<'_> {
-    async fn run(&mut self) -> Result<(), ApiError> {
-        let Some(pipeline) = self.seen.pipeline.clone() else {
-            self.operator.cache.borrow_mut().readers.set(self.key, Vec::new());
-            self.advance_started_runs(None).await;
-            self.answer_waiting_runs(None).await;
-            self.prune(None).await;
-            return Ok(());
+/// `None` for a pipeline that nothing can be decided about.
+async fn gather(operator: &Operator, key: &Key) -> Result<Option<(Facts, Inputs)>, ApiError> {
+    let (view, mut facts) = {
+        let mut cache = operator.cache.borrow_mut();
+        cache.readers.set(key, Vec::new());
+        let facts = Facts {
+            name: key.name.clone(),
+            runs: cache.runs.group(key),
+            applications: cache.applications.group(key),
+            pods: cache.pods.group(key),
+            departed: cache.departed.of(key).into_values().collect(),
+            launches: cache.launches.of(key),
+            vanished: cache.vanished.of(key),
+            ..Facts::default()
         };
-        // Without its record of past runs, any decision could repeat one.
-        let Some(status) = pipeline.status() else {
-            let message =
-                "the status cannot be decoded, so nothing starts; correct it, or recreate the pipeline";
-            self.publish(true, Reason::UnknownState, message.to_owned());
-            return Ok(());
-        };
-        self.status = status;
-        let inputs = Inputs::fetch(self.operator, self.key, &pipeline, self.now()).await?;
-        let mut steps = 0;
-        while self.step(&inputs).await? {
-            steps += 1;
-            if steps == MOST_STEPS {
-                self.wake_after(Duration::ZERO);
-                break;
-            }
-        }
-        self.tolerate(inputs.refusal.clone().map_or(Ok(()), Err));
-        self.answer_waiting_runs(Some(&inputs)).await;
-        self.prune(Some(&inputs)).await;
-        Ok(())
-    }
-
-    /// Returns whether the status changed, which may allow another step.
-    async fn step(&mut self, inputs: &Inputs) -> Result<bool, ApiError> {
-        self.advance_started_runs(Some(inputs)).await;
-        let mut environments = Vec::new();
-        for name in inputs.environment_names(&self.status) {
-            environments.extend(self.advance_environment(&name, inputs).await?);
-        }
-        let Some(pipeline) = self.seen.pipeline.clone() else { return Ok(false) };
-        let status =
-            conditions::of_pipeline(&self.status, environments, inputs, pipeline.id.generation, self.now());
-        if status == self.status {
-            return Ok(false);
-        }
-        self.seen.pipeline = Some(self.write_status(&*pipeline, &status).await?);
-        for (reason, message) in conditions::warnings(&self.status, &status) {
-            self.publish(true, reason, message);
-        }
-        self.status = status;
-        Ok(true)
-    }
-
-    /// To the second, as Kubernetes keeps times.
-    fn now(&self) -> Timestamp {
-        let now = (self.clock)();
-        Timestamp::from_second(now.as_second()).unwrap_or(now)
-    }
-
-    /// Notes a failure for the retry, so that the pipeline's other work can go on.
-    fn tolerate<T>(&mut self, result: Result<T, ApiError>) -> Option<T> {
-        result.map_err(|error| self.outcome.error = self.outcome.error.take().or(Some(error))).ok()
-    }
-
-    fn wake_at(&mut self, time: Timestamp) {
-        // Timers do not follow the wall clock when it is set or the machine sleeps.
-        const LONGEST_SLEEP: Duration = Duration::from_secs(3600);
-        let wait = Duration::try_from(time.duration_since((self.clock)())).unwrap_or_default();
-        self.wake_after(wait.min(LONGEST_SLEEP));
-    }
-
-    fn wake_after(&mut self, wait: Duration) {
-        self.outcome.wake_after = Some(self.outcome.wake_after.map_or(wait, |earlier| earlier.min(wait)));
-    }
-
-    fn publish(&self, is_warning: bool, reason: impl ToString, message: String) {
-        if let Some(pipeline) = &self.seen.pipeline {
-            let event = Event { is_warning, reason: reason.to_string(), message };
-            self.operator.events.publish(Kind::Pipeline, &self.key.namespace, &pipeline.id, event);
-        }
-    }
+        (cache.pipelines.group(key).pop(), facts)
+    };
+    let Some(view) = view.filter(|view| !view.id.is_deleting) else {
+        return Ok(Some((facts, Inputs::default())));
+    };
+    // Without its record of past runs, any decision could repeat one.
+    let Some(status) = view.status() else {
+        let message = "the status cannot be decoded, so nothing starts; correct it, or recreate the pipeline";
+        let announcement = Announcement::of_pipeline(true, Reason::UnknownState, message.to_owned());
+        operator.events.publish(&key.namespace, &view.id, announcement);
+        return Ok(None);
+    };
+    let inputs = Inputs::fetch(operator, key, &view).await?;
+    let intent = inputs.intent(operator, &view.id, &status, now()).await;
+    facts.pipeline = Some(Pipeline { id: view.id.clone(), status, intent: Rc::new(intent) });
+    Ok(Some((facts, inputs)))
 }

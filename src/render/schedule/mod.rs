@@ -7,11 +7,12 @@ use std::fmt;
 
 use croner::Cron;
 use croner::parser::{CronParser, FixedTimeRule, Seconds, Year};
-use jiff::tz::TimeZone;
+use jiff::tz::{TimeZone, TimeZoneDatabase};
 use jiff::{SignedDuration, Timestamp};
 
+use super::duration;
 use crate::api::CatchUp;
-use crate::diagnostic::{Fault, quoted, shorten};
+use crate::diagnostic::{Fault, did_you_mean, quoted, shorten};
 use crate::parameters::Clock;
 
 /// The most missed slots that `catchUp: All` runs.
@@ -22,8 +23,15 @@ const GRACE: SignedDuration = SignedDuration::from_mins(1);
 #[derive(Clone, Debug)]
 pub struct Schedule {
     text: String,
-    cron: Cron,
+    rhythm: Rhythm,
     pub zone: TimeZone,
+}
+
+#[derive(Clone, Debug)]
+enum Rhythm {
+    Cron(Box<Cron>),
+    /// At each multiple of this many seconds since 1970.
+    Every(i64),
 }
 
 /// What became of the slots since the last one that was dealt with.
@@ -47,22 +55,36 @@ impl Schedule {
         if text.len() > LONGEST || !text.is_ascii() {
             return Err(fault("it is not short ASCII text"));
         }
-        let parser = CronParser::builder()
-            .seconds(Seconds::Disallowed)
-            .year(Year::Disallowed)
-            // Kubernetes' CronJob accepts `5/15` too.
-            .sloppy_ranges(true)
-            // So that `30 2,14 * * *` also fires once on the nights when the clocks change.
-            .fixed_time_rule(FixedTimeRule::NoWildcard)
-            .build();
-        let cron = parser.parse(&text).map_err(|error| fault(&error.to_string()))?;
-        let schedule = Schedule { text: text.clone(), cron, zone: clock.zone.clone() };
-        schedule.next_after(clock.time).map(|_| schedule).ok_or_else(|| fault("it never fires"))
+        let prefixed = text.strip_prefix("CRON_TZ=").and_then(|rest| rest.split_once(' '));
+        let (zone, fields) = match prefixed {
+            Some((name, fields)) => (zone_named(name)?, fields),
+            None => (clock.zone.clone(), text.as_str()),
+        };
+        let rhythm = match fields.strip_prefix("@every ") {
+            Some(period) => Rhythm::Every(duration::parse(period)?.as_secs()),
+            None => {
+                Rhythm::Cron(cron_parser().parse(fields).map_err(|error| fault(&error.to_string()))?.into())
+            }
+        };
+        let schedule = Schedule { text: text.clone(), rhythm, zone };
+        if schedule.next_after(clock.time).is_none() {
+            return Err(fault("it never fires"));
+        }
+        Ok(schedule)
     }
 
     pub fn next_after(&self, time: Timestamp) -> Option<Timestamp> {
-        let start = Timestamp::from_second(time.as_second()).ok()?.to_zoned_datetime(self.zone.clone());
-        let next = self.cron.find_next_occurrence(&start, false).ok()?.timestamp();
+        // Rounded down, also before 1970.
+        let second = time.as_second() - i64::from(time.subsec_nanosecond() < 0);
+        let next = match &self.rhythm {
+            Rhythm::Every(period) => {
+                Timestamp::from_second((second.div_euclid(*period) + 1).checked_mul(*period)?).ok()?
+            }
+            Rhythm::Cron(cron) => {
+                let start = Timestamp::from_second(second).ok()?.to_zoned_datetime(self.zone.clone());
+                cron.find_next_occurrence(&start, false).ok()?.timestamp()
+            }
+        };
         (next > time).then_some(next)
     }
 
@@ -97,6 +119,28 @@ impl Schedule {
             window = window.saturating_mul(2);
         }
     }
+}
+
+fn cron_parser() -> CronParser {
+    CronParser::builder()
+        .seconds(Seconds::Disallowed)
+        .year(Year::Disallowed)
+        // Kubernetes' CronJob accepts `5/15` too.
+        .sloppy_ranges(true)
+        // So that `30 2,14 * * *` also fires once on the nights when the clocks change.
+        .fixed_time_rule(FixedTimeRule::NoWildcard)
+        .build()
+}
+
+/// Uses the zones built into the binary, so that the CLI and the operator agree.
+pub fn zone_named(name: &str) -> Result<TimeZone, Fault> {
+    let zones = TimeZoneDatabase::bundled();
+    zones.get(name).ok().filter(|zone| zone.iana_name().is_some()).ok_or_else(|| {
+        let known: Vec<String> = zones.available().map(|name| name.to_string()).collect();
+        let remedy = did_you_mean(name, known.iter().map(String::as_str));
+        let remedy = remedy.unwrap_or("write an IANA name, such as `Europe/Berlin`".to_owned());
+        Fault::new(format!("there is no time zone {}", quoted(name)), remedy)
+    })
 }
 
 impl fmt::Display for Schedule {

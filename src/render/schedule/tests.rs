@@ -1,5 +1,4 @@
 use super::*;
-use crate::render::policy::zone_named;
 
 fn at(text: &str) -> Timestamp {
     format!("{text}:00Z").parse().unwrap()
@@ -81,8 +80,36 @@ fn schedules_are_those_of_a_cron_job() {
     for good in ["@daily", "5/15 * * * *", "0 0 * * MON-FRI", " 0  0 29 2 * "] {
         assert!(berlin(good).is_ok(), "{good}");
     }
-    for bad in ["", "* * * * * *", "61 * * * *", "@every 5m", "0 0 30 2 *", "TZ=UTC 0 0 * * *", "*/0 * * * *"]
-    {
+    for bad in [
+        "",
+        "* * * * * *",
+        "61 * * * *",
+        "@every 0s",
+        "@every 1d",
+        "@every 1.5s",
+        "CRON_TZ=Mars @daily",
+        "0 0 30 2 *",
+        "TZ=UTC 0 0 * * *",
+        "*/0 * * * *",
+    ] {
         assert!(berlin(bad).is_err(), "{bad}");
     }
+}
+
+#[test]
+fn every_counts_from_1970_whenever_it_is_asked() {
+    for minutes in [1, 4] {
+        assert_eq!(
+            fired("@every 1h7m", "1970-01-01T00:30", "1970-01-01T03:30", minutes),
+            ["1970-01-01T01:07", "1970-01-01T02:14", "1970-01-01T03:21"].map(at)
+        );
+    }
+}
+
+#[test]
+fn a_prefix_moves_the_slots_to_its_own_zone() {
+    assert_eq!(
+        fired("CRON_TZ=Asia/Tokyo 0 9 * * *", "2026-01-01T12:00", "2026-01-02T12:00", 60),
+        [at("2026-01-02T00:00")]
+    );
 }

@@ -5,12 +5,13 @@ use std::collections::BTreeSet;
 use serde_json::Value;
 
 use super::{RUN_NAME, unified, view};
-use crate::api::{EnvironmentStatus, PipelineSpec, Trigger};
+use crate::api::{EnvironmentStatus, Phase, PipelineSpec, Reason, Trigger};
 use crate::cli::Error;
 use crate::cli::args::Diff;
 use crate::cli::commands::preview::Previewer;
-use crate::cli::connection::{LivePipeline, Session};
-use crate::cli::input::{Origins, Subject};
+use crate::cli::connection::{LivePipeline, LiveRun, Session};
+use crate::cli::input::Subject;
+use crate::cli::origins::Origins;
 use crate::controller::Kind;
 use crate::parameters::ConfigMaps;
 use crate::render::environments::{self, NoChoice};
@@ -47,7 +48,10 @@ pub fn compare(arguments: &Diff) -> Result<String, Error> {
         for live in others.into_iter().flatten() {
             let is_wanted = arguments.files.pipeline.as_ref().is_none_or(|only| *only == live.metadata.name);
             let is_new = !compared.contains(&(namespace.clone(), live.metadata.name.clone()));
-            let Some(mut edited) = subject_of(&live).filter(|_| is_wanted && is_new) else { continue };
+            if !is_wanted || !is_new {
+                continue;
+            }
+            let Some(mut edited) = subject_of(&live) else { continue };
             previewer.workspace.overlay(&mut edited, &previewer.namespace, &mut previewer.report);
             if !edited.config_maps.is_empty() {
                 previewer.complete(&mut edited)?;
@@ -98,7 +102,7 @@ fn compare_pipeline(
     let names: BTreeSet<_> = was_active.iter().chain(&will_be_active).copied().collect();
     for name in names.into_iter().filter(|name| only.is_empty() || only.iter().any(|wanted| wanted == name)) {
         let entry = live.and_then(|live| live.status.environments.iter().find(|entry| entry.name == name));
-        let old = current.as_ref().filter(|_| was_active.contains(&name));
+        let old = if was_active.contains(&name) { current.as_ref() } else { None };
         let old = old.and_then(|current| {
             Some(view(current, name, &previewer.try_render(current, name, RUN_NAME).ok()?))
         });
@@ -108,10 +112,9 @@ fn compare_pipeline(
                 if entry.is_some_and(is_streaming) { Verdict::StopsStream } else { Verdict::Deactivates },
             )
         } else if let Some(rendered) = previewer.render(local, name, RUN_NAME) {
-            (
-                view(local, name, &rendered),
-                verdict(entry, &rendered, Housekeeping::of(spec, name).is_suspended),
-            )
+            let is_suspended = Housekeeping::of(spec, name).is_suspended;
+            let is_blocked = has_blocked_run(previewer, &local.pipeline.namespace, entry)?;
+            (view(local, name, &rendered), verdict(entry, &rendered, is_suspended, is_blocked))
         } else {
             continue;
         };
@@ -147,8 +150,8 @@ fn will_be_active<'a>(
 ) -> Result<Vec<&'a str>, NoChoice> {
     let was_left_to_operator =
         live.is_some_and(|live| matches!(environments::active(live, None), Err(NoChoice::Undecided(_))));
-    let preferred =
-        was_active.first().copied().filter(|_| was_left_to_operator).or(only.first().map(String::as_str));
+    let chosen = if was_left_to_operator { was_active.first().copied() } else { None };
+    let preferred = chosen.or(only.first().map(String::as_str));
     environments::active(spec, None).or_else(|_| environments::active(spec, preferred))
 }
 
@@ -178,16 +181,38 @@ impl Verdict {
     }
 }
 
+/// Whether the operator's own run has the turn, and cannot start.
+fn has_blocked_run(
+    previewer: &Previewer,
+    namespace: &str,
+    entry: Option<&EnvironmentStatus>,
+) -> Result<bool, Error> {
+    let pending = entry.filter(|entry| !entry.manual && entry.phase == Some(Phase::Pending));
+    let Some(name) = pending.and_then(|entry| entry.run.as_ref()) else { return Ok(false) };
+    // Whoever may read pipelines but not runs still gets the diff.
+    let run = ask(previewer, async |session| {
+        Ok(session.cluster.get::<LiveRun>(Kind::Run, namespace, name).await.unwrap_or_default())
+    })?;
+    Ok(run.flatten().is_some_and(|run| run.status.blocked_since.is_some()))
+}
+
 fn is_streaming(entry: &EnvironmentStatus) -> bool {
     entry.stream && entry.stop.is_none() && entry.phase.is_some_and(|phase| !phase.is_finished())
 }
 
-fn verdict(entry: Option<&EnvironmentStatus>, rendered: &Rendered, is_suspended: bool) -> Verdict {
+fn verdict(
+    entry: Option<&EnvironmentStatus>,
+    rendered: &Rendered,
+    is_suspended: bool,
+    is_blocked: bool,
+) -> Verdict {
     let stored = entry.and_then(|entry| entry.revision.as_deref());
     let has_changed =
         stored.is_none_or(|stored| render::is_comparable(stored) && stored != rendered.revision);
-    let is_owed =
-        rendered.policy.owes_run(has_changed, entry.and_then(|entry| entry.stop), rendered.is_stream);
+    // A blocked run gives way to one of the new revision, whatever the trigger.
+    let stop =
+        entry.and_then(|entry| if has_changed && is_blocked { Some(Reason::Superseded) } else { entry.stop });
+    let is_owed = rendered.policy.owes_run(has_changed, stop, rendered.is_stream);
     let is_streaming = entry.is_some_and(is_streaming);
     match (is_suspended, is_owed) {
         (true, _) if is_streaming => Verdict::StopsStream,

@@ -84,6 +84,12 @@ fn view(subject: &Subject, environment: &str, rendered: &Rendered) -> Value {
             "historyLimit": housekeeping.history_limit,
         },
     });
+    if let Some(timeout) = housekeeping.timeout {
+        view["runPolicy"]["timeout"] = format!("{timeout:#}").replace(' ', "").into();
+    }
+    if housekeeping.one_off_history_limit != usize::MAX {
+        view["runPolicy"]["oneOffHistoryLimit"] = housekeeping.one_off_history_limit.into();
+    }
     view["application"]["timeToLiveSeconds"] =
         rendered.objects.application["metadata"]["annotations"][names::TIME_TO_LIVE_ANNOTATION].clone();
     for field in ["labels", "annotations"] {

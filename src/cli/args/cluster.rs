@@ -1,0 +1,156 @@
+//! The flags of the commands that work on a cluster.
+
+use std::net::SocketAddr;
+use std::path::PathBuf;
+
+use clap::Args;
+
+use super::shared::{Connection, Format, Kubeconfig, Moment, Values, dns_label, moment, object_name};
+
+#[derive(Args)]
+pub struct Target {
+    /// The pipeline
+    #[arg(value_parser = object_name)]
+    pub name: String,
+    /// The environment; needed when several are active
+    #[arg(short, long, value_name = "ENV")]
+    pub environment: Option<String>,
+    #[command(flatten)]
+    pub connection: Connection,
+}
+
+#[derive(Args)]
+pub struct Trigger {
+    #[command(flatten)]
+    pub values: Values,
+    /// The run's time, as 2024-01-31 or in RFC 3339 [default: now]
+    #[arg(long, value_parser = moment)]
+    pub time: Option<Moment>,
+    /// Wait for the run to end, and exit with 1 unless it succeeds
+    #[arg(long)]
+    pub wait: bool,
+    #[command(flatten)]
+    pub target: Target,
+}
+
+#[derive(Args)]
+pub struct Backfill {
+    /// The first day or time, in the pipeline's time zone
+    #[arg(long, value_name = "DATE", value_parser = moment)]
+    pub from: Moment,
+    /// The last day or time, which is included
+    #[arg(long, value_name = "DATE", value_parser = moment)]
+    pub to: Moment,
+    #[command(flatten)]
+    pub values: Values,
+    /// Delete the finished runs of this same backfill, and create them again
+    #[arg(long)]
+    pub rerun: bool,
+    /// List the runs, and create none
+    #[arg(long)]
+    pub dry_run: bool,
+    /// Follow the runs to their end, and exit with 1 unless all succeed
+    #[arg(long, conflicts_with = "dry_run")]
+    pub wait: bool,
+    #[command(flatten)]
+    pub target: Target,
+}
+
+#[derive(Args)]
+pub struct Retry {
+    /// A run that has finished
+    #[arg(value_parser = object_name)]
+    pub run: String,
+    /// Wait for the new run to end, and exit with 1 unless it succeeds
+    #[arg(long)]
+    pub wait: bool,
+    #[command(flatten)]
+    pub connection: Connection,
+}
+
+#[derive(Args)]
+pub struct Cancel {
+    /// A run, or a pipeline
+    #[arg(value_parser = object_name)]
+    pub name: String,
+    /// Only in this environment [default: all]
+    #[arg(short, long, value_name = "ENV")]
+    pub environment: Option<String>,
+    #[command(flatten)]
+    pub connection: Connection,
+}
+
+#[derive(Args)]
+pub struct Suspension {
+    /// The pipeline
+    #[arg(value_parser = object_name)]
+    pub name: String,
+    /// Only this environment [default: all]
+    #[arg(short, long, value_name = "ENV")]
+    pub environment: Option<String>,
+    #[command(flatten)]
+    pub connection: Connection,
+}
+
+#[derive(Args)]
+pub struct Status {
+    /// The pipeline [default: all in the namespace]
+    #[arg(value_parser = object_name)]
+    pub name: Option<String>,
+    /// For people or for programs
+    #[arg(short, long, default_value = "text", value_name = "FORMAT")]
+    pub output: Format,
+    /// Only this environment [default: all]
+    #[arg(short, long, value_name = "ENV")]
+    pub environment: Option<String>,
+    #[command(flatten)]
+    pub connection: Connection,
+}
+
+#[derive(Args)]
+pub struct Logs {
+    /// Wait for the driver to start, and keep printing until it ends
+    #[arg(short, long)]
+    pub follow: bool,
+    #[command(flatten)]
+    pub target: Target,
+}
+
+#[derive(Args)]
+pub struct Operator {
+    /// A namespace to watch; may be repeated [default: all]
+    #[arg(long, value_name = "NS", value_parser = dns_label)]
+    pub namespace: Vec<String>,
+    /// The environment that runs where a pipeline has no `activeEnvironments`
+    #[arg(long, value_name = "ENV", value_parser = dns_label)]
+    pub environment: Option<String>,
+    /// Defaults for every pipeline's `application`, as YAML
+    #[arg(long, value_name = "FILE")]
+    pub application_defaults: Option<PathBuf>,
+    /// Never read Secrets: do not check that they exist, or notice that they change
+    #[arg(long)]
+    pub no_secret_access: bool,
+    /// Where to serve /healthz, /readyz and /metrics
+    #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:8080")]
+    pub listen: SocketAddr,
+    /// Add gauges for each pipeline and environment to /metrics
+    #[arg(long)]
+    pub per_pipeline_metrics: bool,
+    /// For people or for log collectors; RUST_LOG sets the level
+    #[arg(long, value_name = "FORMAT", default_value = "text")]
+    pub log_format: Format,
+    /// Work only while holding a Lease, so that several replicas can run
+    #[arg(long)]
+    pub leader_elect: bool,
+    /// The Lease's name
+    #[arg(long, value_name = "NAME", default_value = "sparkpipe", value_parser = object_name)]
+    pub lease_name: String,
+    /// The Lease's namespace [default: the operator's own]
+    #[arg(long, value_name = "NS", value_parser = dns_label)]
+    pub lease_namespace: Option<String>,
+    /// How long a dead leader holds the Lease
+    #[arg(long, value_name = "SECONDS", default_value_t = 15, value_parser = clap::value_parser!(u64).range(2..=3600))]
+    pub lease_seconds: u64,
+    #[command(flatten)]
+    pub kubeconfig: Kubeconfig,
+}

@@ -1,0 +1,101 @@
+//! The flags of the commands that read files.
+
+use std::path::PathBuf;
+
+use clap::{Args, ValueEnum};
+
+use super::shared::{Connection, Format, Moment, Values, moment, object_name};
+
+#[derive(Args)]
+pub struct Files {
+    /// Files or folders with pipelines, bare plans, ConfigMaps and Secrets; `-` reads stdin
+    #[arg(value_name = "PATH", required = true)]
+    pub paths: Vec<PathBuf>,
+    /// Only the pipeline of this name
+    #[arg(long, value_name = "NAME")]
+    pub pipeline: Option<String>,
+    /// The operator's defaults for `application`, as YAML
+    #[arg(long, value_name = "FILE")]
+    pub application_defaults: Option<PathBuf>,
+    /// Fetch from the cluster the ConfigMaps that the files lack
+    #[arg(long)]
+    pub from_cluster: bool,
+    /// Take the parameters that the pipeline uses, secrets too, from environment variables
+    #[arg(long)]
+    pub parameters_from_env: bool,
+    /// The run's time, as 2024-01-31 or in RFC 3339 [default: now]
+    #[arg(long, value_parser = moment)]
+    pub time: Option<Moment>,
+    #[command(flatten)]
+    pub values: Values,
+    #[command(flatten)]
+    pub connection: Connection,
+}
+
+#[derive(Args)]
+pub struct Preview {
+    /// The environment [default: the active ones]
+    #[arg(short, long, value_name = "ENV")]
+    pub environment: Option<String>,
+    /// The run's name [default: <pipeline>-<environment>-local]
+    #[arg(long, value_name = "NAME", value_parser = object_name)]
+    pub run_name: Option<String>,
+    #[command(flatten)]
+    pub files: Files,
+}
+
+#[derive(Args)]
+pub struct Render {
+    /// The objects as YAML or as a JSON List, or just the resolved plan
+    #[arg(short, long, default_value = "yaml", value_name = "FORMAT")]
+    pub output: RenderFormat,
+    #[command(flatten)]
+    pub preview: Preview,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub enum RenderFormat {
+    Yaml,
+    Json,
+    Plan,
+}
+
+#[derive(Args)]
+pub struct Lint {
+    /// Text on stderr, or JSON or GitHub annotations on stdout
+    #[arg(long, default_value = "text")]
+    pub format: LintFormat,
+    /// Exit with 1 on warnings too
+    #[arg(long)]
+    pub deny_warnings: bool,
+    #[command(flatten)]
+    pub files: Files,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub enum LintFormat {
+    Text,
+    Json,
+    Github,
+}
+
+#[derive(Args)]
+pub struct Explain {
+    /// For people or for programs
+    #[arg(short, long, default_value = "text", value_name = "FORMAT")]
+    pub output: Format,
+    #[command(flatten)]
+    pub preview: Preview,
+}
+
+#[derive(Args)]
+pub struct Diff {
+    /// Two environments to compare; with --live, the only ones to look at
+    #[arg(short, long, value_name = "ENV")]
+    pub environment: Vec<String>,
+    /// Compare with the cluster, and say whether applying the files would start a run
+    #[arg(long, conflicts_with_all = ["parameters", "parameters_from_env"])]
+    pub live: bool,
+    #[command(flatten)]
+    pub files: Files,
+}

@@ -1,0 +1,102 @@
+//! The flags that several commands have, and the parsers of their values.
+
+use std::path::PathBuf;
+
+use clap::{Args, ValueEnum};
+use jiff::civil::Date;
+use jiff::tz::TimeZone;
+use jiff::{SignedDuration, Timestamp};
+use serde_json::Value;
+
+use crate::api::names;
+use crate::cli::Error;
+use crate::diagnostic::Fault;
+use crate::document::Object;
+use crate::parameters::{parse_date, parse_timestamp};
+
+#[derive(Args)]
+#[command(next_help_heading = "Cluster")]
+pub struct Connection {
+    /// The namespace, for objects that name none [default: the context's]
+    #[arg(short, long, value_parser = dns_label)]
+    pub namespace: Option<String>,
+    #[command(flatten)]
+    pub kubeconfig: Kubeconfig,
+}
+
+#[derive(Args)]
+pub struct Kubeconfig {
+    /// The kubeconfig context to use
+    #[arg(long)]
+    pub context: Option<String>,
+    /// The kubeconfig file to use
+    #[arg(long, value_name = "FILE")]
+    pub kubeconfig: Option<PathBuf>,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub enum Format {
+    Text,
+    Json,
+}
+
+#[derive(Args)]
+pub struct Values {
+    /// A value for this run only; may be repeated
+    #[arg(short = 'P', long = "parameter", value_name = "NAME=VALUE")]
+    parameters: Vec<String>,
+}
+
+impl Values {
+    /// Checked here and not by clap, whose message would repeat what may be a password.
+    pub fn parse(&self) -> Result<Object, Error> {
+        let pair = |text: &String| match text.split_once('=') {
+            Some((name, value)) => Ok((name.to_owned(), Value::from(value))),
+            None => Err(Error::Usage(Fault::new("a -P has no `=`", "write `-P name=value`"))),
+        };
+        self.parameters.iter().map(pair).collect()
+    }
+}
+
+/// A time as the user wrote it. A date means that day in the pipeline's time zone.
+#[derive(Clone, Copy)]
+pub enum Moment {
+    Instant(Timestamp),
+    Day(Date),
+}
+
+impl Moment {
+    pub fn start(self, zone: &TimeZone) -> Result<Timestamp, Fault> {
+        match self {
+            Moment::Instant(time) => Ok(time),
+            Moment::Day(day) => {
+                day.to_zoned_datetime(zone.clone()).map(|start| start.timestamp()).map_err(out_of_range)
+            }
+        }
+    }
+
+    pub fn end(self, zone: &TimeZone) -> Result<Timestamp, Fault> {
+        let Moment::Day(day) = self else { return self.start(zone) };
+        let next = Moment::Day(day.tomorrow().map_err(out_of_range)?).start(zone)?;
+        next.checked_sub(SignedDuration::from_secs(1)).map_err(out_of_range)
+    }
+}
+
+fn out_of_range(_: jiff::Error) -> Fault {
+    Fault::new("the date is out of range", "write one before 9999-12-30")
+}
+
+pub fn moment(text: &str) -> Result<Moment, &'static str> {
+    let moment = parse_timestamp(text).map(Moment::Instant).or_else(|| parse_date(text).map(Moment::Day));
+    moment.ok_or("write a date such as 2024-01-31, or a time such as 2024-01-31T08:00:00Z")
+}
+
+pub fn dns_label(text: &str) -> Result<String, &'static str> {
+    names::is_dns_label(text)
+        .then(|| text.to_owned())
+        .ok_or("use at most 63 lower-case letters, digits and `-`")
+}
+
+pub fn object_name(text: &str) -> Result<String, &'static str> {
+    names::is_object_name(text).then(|| text.to_owned()).ok_or("use lower-case letters, digits, `-` and `.`")
+}

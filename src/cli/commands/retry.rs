@@ -1,0 +1,24 @@
+//! `sparkpipe retry`.
+
+use super::order::Order;
+use crate::api::names;
+use crate::cli::Error;
+use crate::cli::args::Retry;
+use crate::cli::connection::Session;
+use crate::diagnostic::{Fault, quoted};
+
+pub async fn run(arguments: &Retry) -> Result<(), Error> {
+    let (session, name) = (Session::open(&arguments.connection).await?, &arguments.run);
+    let Some(run) = session.run(name).await? else {
+        let cause =
+            format!("there is no run {} in the namespace {}", quoted(name), quoted(&session.namespace));
+        return Err(Fault::new(cause, "list a pipeline's runs with `sparkpipe status NAME`").into());
+    };
+    if !run.status.is_finished() {
+        let remedy = format!("wait for it, or stop it with `sparkpipe cancel {name}`");
+        return Err(Fault::new(format!("the run {name} has not finished"), remedy).into());
+    }
+    let values = run.spec.values.clone().unwrap_or_default();
+    let order = Order::prepare(session, &run.spec.pipeline, run.environment(), values).await?;
+    order.start_one(names::BY_RETRY, Some(run.time()), arguments.wait).await
+}

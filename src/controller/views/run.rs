@@ -1,0 +1,66 @@
+//! Reads a run.
+
+use jiff::Timestamp;
+use serde::Deserialize;
+
+use super::View;
+use super::raw::{Raw, parse, parse_spec};
+use crate::api::{self, Phase, Reason, RunSpec, RunStatus, crd, names};
+use crate::controller::cluster::Kind;
+use crate::controller::key::Key;
+use crate::decide::{Identity, Run};
+use crate::diagnostic::Diagnostics;
+
+impl View for Run {
+    const KIND: Kind = Kind::Run;
+
+    fn key(raw: &Raw) -> Option<Key> {
+        #[derive(Default, Deserialize)]
+        struct Target {
+            pipeline: String,
+        }
+        let target: Target = parse(raw.spec.as_deref()).unwrap_or_default();
+        Some(Key::new(&raw.metadata.namespace, &target.pipeline))
+    }
+
+    fn of(raw: &Raw) -> Self {
+        let (id, labels) = (raw.metadata.identity(), &raw.metadata.labels);
+        let (order, time) = match decode(raw) {
+            Ok((spec, time)) => (Ok(spec), time),
+            Err(faults) => (Err(faults.summary()), None),
+        };
+        let values = order.as_ref().ok().and_then(|spec| spec.values.as_ref());
+        let status = parse::<RunStatus>(raw.status.as_deref());
+        let run = Run {
+            sequence: labels.sequence.as_ref().and_then(|text| text.parse().ok()),
+            claimed_by: raw.metadata.controller(api::PIPELINE_KIND).map(Box::from),
+            has_values: values.is_some_and(|values| !values.is_empty()),
+            is_one_off: matches!(labels.origin.as_deref(), Some(names::BY_TRIGGER | names::BY_RETRY)),
+            time: time.unwrap_or(id.created),
+            order: Some(Box::new(order)),
+            is_readable: status.is_some(),
+            status: status.unwrap_or_else(unreadable),
+            id,
+        };
+        run.trimmed()
+    }
+
+    fn id(&self) -> &Identity {
+        &self.id
+    }
+}
+
+fn decode(raw: &Raw) -> Result<(RunSpec, Option<Timestamp>), Diagnostics> {
+    let spec = crd::decode_run(&parse_spec(raw.spec.as_deref())?)?;
+    let time = spec.parsed_time()?;
+    Ok((spec, time))
+}
+
+fn unreadable() -> RunStatus {
+    RunStatus {
+        phase: Some(Phase::Running),
+        reason: Some(Reason::UnknownState),
+        message: Some("its status cannot be decoded; delete the run".to_owned()),
+        ..RunStatus::default()
+    }
+}

@@ -1,0 +1,81 @@
+//! The Events that a change of status is worth.
+
+use super::action::Subject;
+use super::facts::Run;
+use crate::api::{Phase, PipelineStatus, Reason, RunStatus};
+
+pub struct Announcement {
+    /// The pipeline, or the run.
+    pub subject: Subject,
+    pub is_warning: bool,
+    pub reason: String,
+    pub message: String,
+}
+
+impl Announcement {
+    pub fn of_pipeline(is_warning: bool, reason: impl ToString, message: String) -> Self {
+        Announcement { subject: Subject::Pipeline, is_warning, reason: reason.to_string(), message }
+    }
+}
+
+pub fn of_run(before: &Run, status: &RunStatus) -> Vec<Announcement> {
+    let (name, reason) = (&before.id.name, status.reason.unwrap_or(Reason::Unknown));
+    let message = status.message.as_deref().unwrap_or_default();
+    let has_failed = status.phase == Some(Phase::Failed);
+    let is_newly_stuck = !status.is_finished() && status.is_stalled() && !before.status.is_stalled();
+    let mut all = Vec::new();
+    if before.status.application_uid.is_none() && status.application_uid.is_some() {
+        all.push(Announcement::of_pipeline(false, "Started", format!("run {name} started")));
+    }
+    if status.is_finished() || is_newly_stuck {
+        all.push(Announcement::of_pipeline(
+            has_failed || is_newly_stuck,
+            reason,
+            format!("run {name}: {message}"),
+        ));
+    }
+    let needs_help = matches!(
+        reason,
+        Reason::SparkOperatorMissing
+            | Reason::NameTaken
+            | Reason::Forbidden
+            | Reason::Unavailable
+            | Reason::UnknownState
+    );
+    if is_newly_stuck || before.status.reason != status.reason && (needs_help || has_failed) {
+        let (reason, message) = (reason.to_string(), message.to_owned());
+        all.push(Announcement { subject: Subject::Run, is_warning: true, reason, message });
+    }
+    all
+}
+
+/// Runs announce themselves.
+pub fn of_pipeline(before: &PipelineStatus, after: &PipelineStatus) -> Vec<Announcement> {
+    let mut all = Vec::new();
+    if let Some((reason, message)) = resolution(after)
+        && !message.is_empty()
+        && resolution(before) != Some((reason, message))
+    {
+        let reason = if reason == Reason::Resolved { "Warning".to_owned() } else { reason.to_string() };
+        all.push(Announcement::of_pipeline(true, reason, message.to_owned()));
+    }
+    for entry in &after.environments {
+        let earlier = before.environments.iter().find(|earlier| earlier.name == entry.name);
+        let about =
+            |text: &Option<String>| format!("{}: {}", entry.name, text.as_deref().unwrap_or_default());
+        if entry.skipped.is_some() && earlier.is_none_or(|earlier| earlier.skipped != entry.skipped) {
+            all.push(Announcement::of_pipeline(true, "SlotsSkipped", about(&entry.skipped)));
+        }
+        if entry.reason == Some(Reason::StreamEnded)
+            && earlier.is_none_or(|earlier| earlier.reason != entry.reason)
+        {
+            all.push(Announcement::of_pipeline(true, Reason::StreamEnded, about(&entry.message)));
+        }
+    }
+    all
+}
+
+fn resolution(status: &PipelineStatus) -> Option<(Reason, &str)> {
+    let condition = status.conditions.iter().find(|condition| condition.kind == "Resolved")?;
+    Some((condition.reason, &condition.message))
+}

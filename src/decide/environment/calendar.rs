@@ -1,0 +1,68 @@
+//! Which slots of an environment's schedule have been dealt with.
+
+use jiff::{SignedDuration, Timestamp};
+
+use crate::api::Trigger;
+use crate::render::Policy;
+
+#[derive(Debug, Default)]
+pub struct Calendar {
+    /// The schedule in force, with its time zone.
+    pub schedule: Option<String>,
+    /// No slot up to this time will run.
+    pub start: Option<Timestamp>,
+    /// The latest slot that got a run.
+    pub last: Option<Timestamp>,
+    pub next: Option<Timestamp>,
+    pub skipped: Option<String>,
+}
+
+impl Calendar {
+    /// Brings the calendar up to `now`, and returns the slot that is due.
+    pub fn advance(&mut self, policy: &Policy, is_suspended: bool, now: Timestamp) -> Option<Timestamp> {
+        let (Trigger::Schedule, Some(schedule)) = (policy.trigger, &policy.schedule) else {
+            self.forget_schedule();
+            return None;
+        };
+        let text = Some(schedule.to_string());
+        if self.schedule != text {
+            // A new schedule has no past, except that it takes over from a slot that is still waiting.
+            let waiting = self.next.filter(|slot| *slot <= now);
+            let just_before = waiting.and_then(|slot| slot.checked_sub(SignedDuration::from_secs(1)).ok());
+            self.start = Some(just_before.unwrap_or(now));
+            self.schedule = text;
+        }
+        if is_suspended {
+            self.next = None;
+            return None;
+        }
+        let dealt_with = self.last.max(self.start).unwrap_or(now);
+        let backlog = schedule.backlog(dealt_with, now, policy.catch_up);
+        if let Some((first, last)) = backlog.skipped {
+            let slots = if first == last {
+                format!("the slot {first}")
+            } else {
+                format!("the slots from {first} to {last}")
+            };
+            self.skipped = Some(format!("catchUp: {:?} skipped {slots}", policy.catch_up));
+            self.start = Some(last);
+        }
+        self.next = backlog.due.or_else(|| schedule.next_after(now.max(dealt_with)));
+        backlog.due
+    }
+
+    /// Notes that `slot` has got its run.
+    pub fn take(&mut self, slot: Timestamp, policy: &Policy, now: Timestamp) {
+        if Some(slot) > self.last {
+            self.last = Some(slot);
+            self.start = self.start.filter(|start| *start > slot);
+            self.advance(policy, false, now);
+        }
+    }
+
+    pub fn forget_schedule(&mut self) {
+        self.schedule = None;
+        self.start = None;
+        self.next = None;
+    }
+}

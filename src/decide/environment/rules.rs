@@ -1,0 +1,192 @@
+//! What an environment's last run means, and whether another is due.
+
+use std::rc::Rc;
+
+use jiff::Timestamp;
+
+use super::record::{Holder, Job, Owner, Record, Turn};
+use crate::api::{Failure, LastSuccess, Phase, Reason, Trigger};
+use crate::decide::facts::{Resolved, Run};
+use crate::render;
+
+/// A run that the operator owes.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Due {
+    pub slot: Option<Timestamp>,
+    /// The `run.time` of the run whose place it takes.
+    pub time: Option<Timestamp>,
+}
+
+impl Job {
+    pub fn of(resolved: &Resolved) -> Self {
+        let mut job = Job { is_stream: resolved.is_stream, ..Job::default() };
+        job.note_secrets(resolved);
+        job
+    }
+
+    /// Returns whether a Secret that the run started with has changed, and that should restart it.
+    pub fn note_secrets(&mut self, resolved: &Resolved) -> bool {
+        let policy = &resolved.policy;
+        if !policy.restarts_on_secret_change(self.is_stream) || policy.trigger == Trigger::Manual {
+            self.secret_versions.clear();
+            return false;
+        }
+        if self.secret_versions.is_empty() {
+            self.secret_versions = resolved.secret_versions.clone();
+        }
+        let has_changed =
+            |(name, version)| resolved.secret_versions.get(name).is_some_and(|now| now != version);
+        self.secret_versions.iter().any(has_changed)
+    }
+}
+
+impl Record {
+    /// Copies in what became of the run that holds the turn. `None` means that it was deleted.
+    pub fn mirror(&mut self, mut holder: Holder, run: Option<&Run>) {
+        holder.phase = run.map_or(Phase::Failed, |run| run.status.phase.unwrap_or(Phase::Pending));
+        let revision = run.and_then(|run| run.status.revision.as_deref());
+        // A run resolves when it starts, which may be after an edit that followed its claim.
+        if let (Owner::Operator(_), Some(revision)) = (&holder.owner, revision)
+            && render::is_comparable(revision)
+        {
+            self.latest.set_revision(revision);
+        }
+        let is_operators = matches!(holder.owner, Owner::Operator(_));
+        let is_the_same_job =
+            run.is_some_and(|run| !run.has_values) && revision == self.latest.revision.as_deref();
+        if holder.phase == Phase::Succeeded && (is_operators || is_the_same_job) {
+            self.latest.failure = None;
+        }
+        if !holder.phase.is_finished() {
+            self.turn = Turn::Taken(holder);
+            return;
+        }
+        if let Some(failure) = self.failure_of(&holder, run) {
+            self.latest.failure = Some(failure);
+        }
+        self.turn = Turn::Released(holder);
+    }
+
+    /// The first release forgot a failure at any edit, even one that was reverted before it had a run.
+    pub fn recall_failure(&mut self, run: Option<&Run>) {
+        if let (Turn::Released(holder), None) = (&self.turn, &self.latest.failure) {
+            self.latest.failure = self.failure_of(holder, run);
+        }
+    }
+
+    /// The stall that a finished run causes.
+    fn failure_of(&self, holder: &Holder, run: Option<&Run>) -> Option<Failure> {
+        let is_operators = matches!(holder.owner, Owner::Operator(_));
+        if !is_operators || holder.phase == Phase::Succeeded || self.latest.stop.is_some() {
+            return None;
+        }
+        let (reason, message) = match run {
+            Some(run) => (
+                run.status.reason.unwrap_or(Reason::Failed),
+                run.status.message.as_deref().unwrap_or_default(),
+            ),
+            None if matches!(self.turn, Turn::Released(_)) => (Reason::Failed, "it did not succeed"),
+            None => (Reason::RunDeleted, "it was deleted before it finished"),
+        };
+        Some(Failure { reason, message: format!("run {}: {message}", holder.run) })
+    }
+
+    /// `since` is when the pipeline was created, since one that is created again is a new one.
+    pub fn note_successes(&mut self, runs: &[Rc<Run>], since: Timestamp) {
+        for run in runs {
+            let (Some(Phase::Succeeded), Some(completion_time)) =
+                (run.status.phase, run.status.completion_time)
+            else {
+                continue;
+            };
+            let counts = !run.has_values && run.status.environment.as_ref() == Some(&self.name);
+            let is_later = self.last_success.as_ref().is_none_or(|last| run.time > last.time);
+            // A run for a day that has not come would hide every true success until then.
+            if counts && is_later && run.time <= completion_time && run.status.start_time >= Some(since) {
+                self.last_success =
+                    Some(LastSuccess { run: run.id.name.to_string(), time: run.time, completion_time });
+            }
+        }
+    }
+
+    /// A pause stops the operator's stream, and so owes it a new run. An inactive environment also gives up a
+    /// run that has not started, since that can no longer be resolved.
+    pub fn pause(&mut self, reason: Reason, has_started: bool, resolved: Option<&Resolved>) {
+        let is_stream = self.turn.job().is_some_and(|job| job.is_stream)
+            || resolved.is_some_and(|resolved| self.is_missing_its_stream(resolved));
+        let is_given_up = reason == Reason::Inactive && self.turn.current_job().is_some() && !has_started;
+        if is_stream || is_given_up {
+            self.latest.stop.get_or_insert(reason);
+        }
+        if reason == Reason::Inactive {
+            self.calendar.forget_schedule();
+        }
+    }
+
+    /// Whether the present revision is a stream that the operator has started, and that has ended by itself.
+    pub fn is_missing_its_stream(&self, resolved: &Resolved) -> bool {
+        let is_meant_to_run = match resolved.policy.trigger {
+            Trigger::OnChange => true,
+            Trigger::Schedule => self.turn.job().is_some(),
+            Trigger::Manual => false,
+        };
+        resolved.is_stream
+            && is_meant_to_run
+            && self.turn.is_free()
+            && self.latest.stop.is_none()
+            && self.has_run(resolved)
+    }
+
+    pub fn has_run(&self, resolved: &Resolved) -> bool {
+        self.latest.revision.as_ref() == Some(&resolved.revision)
+    }
+
+    /// Brings the revision and the calendar up to date, and returns the run that is due.
+    pub fn due(&mut self, resolved: &Resolved, is_suspended: bool, now: Timestamp) -> Option<Due> {
+        if self.latest.revision.as_deref().is_some_and(|stored| !render::is_comparable(stored)) {
+            self.latest.revision = Some(resolved.revision.clone());
+        }
+        let slot = self.calendar.advance(&resolved.policy, is_suspended, now);
+        let is_owed = resolved.policy.owes_run(!self.has_run(resolved), self.latest.stop, resolved.is_stream);
+        if is_suspended {
+            return None;
+        }
+        let is_by_slots = resolved.policy.trigger == Trigger::Schedule && !resolved.is_stream;
+        let repeated_slot = if is_by_slots { self.latest.slot } else { None };
+        match slot {
+            _ if is_owed && self.latest.stop == Some(Reason::Superseded) => {
+                Some(Due { slot: repeated_slot, time: self.latest.time })
+            }
+            Some(_) => Some(Due { slot, time: None }),
+            None if is_owed => Some(Due { slot: repeated_slot, time: None }),
+            None => None,
+        }
+    }
+
+    /// Takes the turn for the operator's next run, which is called `run`.
+    pub fn claim(&mut self, run: String, due: Due, resolved: &Resolved, now: Timestamp) {
+        self.turn = Turn::Claimed { run, job: Job::of(resolved) };
+        self.latest.sequence += 1;
+        self.latest.set_revision(&resolved.revision);
+        self.latest.stop = None;
+        self.latest.slot = due.slot;
+        self.latest.time = due.time;
+        // A stream never succeeds, so nothing else would end the stall.
+        if resolved.is_stream {
+            self.latest.failure = None;
+        }
+        if let Some(slot) = due.slot {
+            self.calendar.take(slot, &resolved.policy, now);
+        }
+    }
+
+    /// Gives the turn to a user's run.
+    pub fn grant(&mut self, run: &Run, stops_on_pause: bool) {
+        self.turn = Turn::Taken(Holder {
+            run: run.id.name.to_string(),
+            uid: run.id.uid.to_string(),
+            phase: Phase::Pending,
+            owner: Owner::User { stops_on_pause },
+        });
+    }
+}

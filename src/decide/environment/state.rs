@@ -1,0 +1,175 @@
+//! The state that an environment is in, and what that means to its users.
+
+use jiff::Timestamp;
+
+use super::record::{Record, Turn};
+use crate::api::{Reason, Trigger};
+use crate::decide::conditions::Health;
+use crate::decide::facts::{Intent, Run};
+use crate::decide::note::{Note, why_stopped};
+
+/// What keeps the operator from claiming, creating or replacing a run.
+pub enum Obstacle {
+    /// An earlier application or driver has yet to finish.
+    Occupant(Note),
+    /// The API server says no for now.
+    Refusal { note: Note, has_lasted: bool },
+    /// It will always say no.
+    Rejection(Note),
+    /// Each run is replaced before it has a driver. `last` is what the present one waits for.
+    Starvation { since: Timestamp, last: Option<Note> },
+}
+
+pub enum State {
+    Inactive,
+    Unresolved(Note),
+    Failed(Note),
+    StreamEnded,
+    Obstructed(Obstacle),
+    Stopping(Reason),
+    /// The operator's run is on its way.
+    Working(Note),
+    /// It has been blocked for long, or keeps crashing.
+    Stuck(Note),
+    Streaming,
+    /// A run is due, behind the operator's own stream.
+    BehindStream,
+    /// A run is due, behind a user's.
+    BehindUser,
+    BehindStuckUser(Note),
+    Suspended,
+    Succeeded {
+        revision: String,
+    },
+    WaitingForSlot(Timestamp),
+    WaitingForUsers,
+}
+
+impl State {
+    /// Users' runs do not change the state, except by making the operator's wait.
+    pub fn of(
+        record: &Record,
+        intent: &Intent,
+        holder: Option<&Run>,
+        is_due: bool,
+        obstacle: Option<Obstacle>,
+    ) -> Self {
+        let resolved = match (intent.active.get(&record.name), &intent.problem) {
+            (Some(Ok(resolved)), _) => resolved,
+            (Some(Err(problem)), _) | (None, Some(problem)) => return State::Unresolved(problem.clone()),
+            (None, None) => return State::Inactive,
+        };
+        let stuck = holder.filter(|run| !run.status.is_finished() && run.status.is_stalled()).map(note_of);
+        if let (Some(failure), None, true) = (&record.latest.failure, &stuck, record.has_run(resolved)) {
+            return State::Failed(Note::new(failure.reason, &failure.message));
+        }
+        if let Some(obstacle) = obstacle {
+            return State::Obstructed(obstacle);
+        }
+        if let Some(job) = record.turn.job()
+            && !record.turn.is_free()
+        {
+            let stop = record.latest.stop.or(holder.and_then(|run| run.status.stop));
+            return match (stop, stuck) {
+                (Some(stop), _) => State::Stopping(stop),
+                (None, Some(note)) => State::Stuck(note),
+                (None, None) if job.is_stream && holder.is_some_and(|run| run.status.is_steady()) => {
+                    if is_due { State::BehindStream } else { State::Streaming }
+                }
+                (None, None) => State::Working(holder.map_or_else(Note::starting, note_of)),
+            };
+        }
+        if is_due {
+            return stuck.map_or(State::BehindUser, State::BehindStuckUser);
+        }
+        if let (Some(failure), true) = (&record.latest.failure, record.has_run(resolved)) {
+            return State::Failed(Note::new(failure.reason, &failure.message));
+        }
+        if intent.is_suspended(&record.name) {
+            return State::Suspended;
+        }
+        let is_users_turn = matches!(record.turn, Turn::Taken(_));
+        match (resolved.policy.trigger, record.calendar.next) {
+            (Trigger::OnChange, _) if resolved.is_stream && is_users_turn => State::BehindUser,
+            _ if record.is_missing_its_stream(resolved) => State::StreamEnded,
+            (Trigger::OnChange, _) => State::Succeeded { revision: resolved.revision.clone() },
+            (_, Some(slot)) => State::WaitingForSlot(slot),
+            (_, None) => State::WaitingForUsers,
+        }
+    }
+
+    pub fn health(&self) -> Health {
+        match self {
+            State::Suspended => Health::Suspended,
+            State::Inactive
+            | State::Streaming
+            | State::Succeeded { .. }
+            | State::WaitingForSlot(_)
+            | State::WaitingForUsers => Health::Ready,
+            State::Unresolved(note) if matches!(note.reason, Reason::MissingSource | Reason::Forbidden) => {
+                Health::Reconciling
+            }
+            State::Obstructed(Obstacle::Occupant(_) | Obstacle::Refusal { has_lasted: false, .. })
+            | State::Stopping(_)
+            | State::Working(_)
+            | State::BehindStream
+            | State::BehindUser => Health::Reconciling,
+            State::Unresolved(_)
+            | State::Failed(_)
+            | State::StreamEnded
+            | State::Obstructed(_)
+            | State::Stuck(_)
+            | State::BehindStuckUser(_) => Health::Stalled,
+        }
+    }
+
+    /// `run` is the one whose turn it is or last was.
+    pub fn note(self, run: &str) -> Note {
+        let (reason, message) = match self {
+            State::Unresolved(note)
+            | State::Failed(note)
+            | State::Obstructed(
+                Obstacle::Occupant(note) | Obstacle::Refusal { note, .. } | Obstacle::Rejection(note),
+            ) => {
+                return note;
+            }
+            State::Working(note) | State::Stuck(note) => return note.about(&format!("run {run}")),
+            State::Obstructed(Obstacle::Starvation { since, last }) => {
+                let subject = format!("since {since}, each run was replaced before it started; run {run}");
+                return last.unwrap_or_else(Note::starting).about(&subject);
+            }
+            State::Inactive => (Reason::Inactive, "this environment is not active".to_owned()),
+            State::StreamEnded => (
+                Reason::StreamEnded,
+                format!(
+                    "the stream of run {run} has ended, and its `restartPolicy` is not Always; suspend and resume it"
+                ),
+            ),
+            State::Stopping(stop) => {
+                (Reason::Stopping, format!("stopping run {run}, because {}", why_stopped(stop)))
+            }
+            State::Streaming => (Reason::Streaming, format!("run {run} is streaming")),
+            State::BehindStream => {
+                (Reason::Queued, format!("a new run waits for the stream {run}, since `onOverlap` is Wait"))
+            }
+            State::BehindUser => (Reason::Queued, format!("a new run waits for run {run}")),
+            State::BehindStuckUser(note) => {
+                (Reason::Queued, format!("a new run waits for run {run}, which is stuck: {}", note.message))
+            }
+            State::Suspended => (Reason::Suspended, "`runPolicy.suspend` is set".to_owned()),
+            State::Succeeded { revision } => (Reason::Succeeded, format!("revision {revision} has run")),
+            State::WaitingForSlot(slot) => (Reason::WaitingForTrigger, format!("the next slot is {slot}")),
+            State::WaitingForUsers => (Reason::WaitingForTrigger, "runs start only by hand".to_owned()),
+        };
+        Note::new(reason, message)
+    }
+}
+
+pub fn note_of(run: &Run) -> Note {
+    match (run.status.reason, &run.status.message) {
+        // A run that waits on the pipeline is about to see it mended.
+        (Some(Reason::InvalidSpec | Reason::NoEnvironmentChosen), _) => Note::starting(),
+        (Some(reason), Some(message)) => Note::new(reason, message),
+        _ => Note::starting(),
+    }
+}

@@ -1,0 +1,53 @@
+//! What a pipeline's spec asks for, once it is resolved.
+
+use std::collections::BTreeMap;
+
+use crate::api::Reason;
+use crate::decide::note::Note;
+use crate::render::Policy;
+use crate::render::policy::Housekeeping;
+
+#[derive(Default)]
+pub struct Intent {
+    /// Why it is not known which environments are active.
+    pub problem: Option<Note>,
+    pub active: BTreeMap<String, Result<Resolved, Note>>,
+    /// For each environment that is active or in the status, unless the spec cannot be decoded.
+    pub housekeeping: BTreeMap<String, Housekeeping>,
+}
+
+/// What an environment would run now.
+pub struct Resolved {
+    pub revision: String,
+    pub policy: Policy,
+    pub is_stream: bool,
+    /// The UID and resourceVersion of each Secret that it mounts, by name.
+    pub secret_versions: BTreeMap<String, String>,
+    pub warnings: String,
+}
+
+impl Intent {
+    pub fn resolved(&self, environment: &str) -> Option<&Resolved> {
+        self.active.get(environment)?.as_ref().ok()
+    }
+
+    pub fn is_suspended(&self, environment: &str) -> bool {
+        self.housekeeping.get(environment).is_some_and(|housekeeping| housekeeping.is_suspended)
+    }
+
+    /// Whether the environment is known not to be active. A broken edit leaves that open.
+    pub fn is_inactive(&self, environment: &str) -> bool {
+        self.problem.is_none() && !self.active.contains_key(environment)
+    }
+
+    /// Why nothing new starts in the environment, if that is so.
+    pub fn pause(&self, environment: &str) -> Option<Reason> {
+        if self.is_inactive(environment) {
+            Some(Reason::Inactive)
+        } else if self.is_suspended(environment) {
+            Some(Reason::Suspended)
+        } else {
+            None
+        }
+    }
+}

@@ -1,0 +1,216 @@
+//! All that one reconcile knows of a pipeline: what the cache held, and what its own actions have shown since.
+
+mod application;
+mod intent;
+mod pod;
+mod run;
+
+use std::collections::{BTreeMap, HashMap};
+use std::rc::Rc;
+
+use jiff::Timestamp;
+
+use super::action::{Action, Answer, Commitment, Subject, Verb};
+use super::note::Note;
+use crate::api::{ApiError, PipelineStatus, names};
+pub use application::{Application, ApplicationState};
+pub use intent::{Intent, Resolved};
+pub use pod::{Ending, Hindrance, Pod, Stage};
+pub use run::Run;
+
+/// What every object has.
+#[derive(Clone, Debug)]
+pub struct Identity {
+    pub name: Rc<str>,
+    pub uid: Box<str>,
+    pub version: u64,
+    pub generation: i64,
+    pub created: Timestamp,
+    pub is_deleting: bool,
+}
+
+pub struct Pipeline {
+    pub id: Identity,
+    /// As it is stored.
+    pub status: PipelineStatus,
+    pub intent: Rc<Intent>,
+}
+
+#[derive(Default)]
+pub struct Facts {
+    pub name: Rc<str>,
+    /// Unset too while it is being deleted.
+    pub pipeline: Option<Pipeline>,
+    pub runs: Vec<Rc<Run>>,
+    pub applications: Vec<Rc<Application>>,
+    /// Driver pods. The cache has none that has succeeded.
+    pub pods: Vec<Rc<Pod>>,
+    /// Driver pods that went a moment ago, as they were last seen.
+    pub departed: Vec<Rc<Pod>>,
+    /// The application that this process last tried to create in each environment. The watches may not show it
+    /// yet, and a pipeline that was deleted and created again has no status that could name it.
+    pub launches: BTreeMap<String, Rc<str>>,
+    /// The application that last went unfinished in each environment. Its driver may be unseen, and still there.
+    pub vanished: BTreeMap<String, Rc<str>>,
+    pub learned: Learned,
+}
+
+/// Why an action came to nothing.
+#[derive(Clone, Debug)]
+pub enum Setback {
+    Api(ApiError),
+    Unresolved(Note),
+}
+
+#[derive(Default)]
+pub struct Learned {
+    outcomes: HashMap<Verb, HashMap<Rc<str>, Result<(), Setback>>>,
+    commitments: HashMap<Rc<str>, Commitment>,
+    live_version: Option<u64>,
+    /// The first call that failed and is worth trying again.
+    pub error: Option<ApiError>,
+}
+
+impl Facts {
+    /// Takes in how `action` went.
+    pub fn learn(&mut self, action: Action, result: Result<Answer, ApiError>) {
+        let (verb, name) = action.key();
+        let outcome = match result {
+            Ok(Answer::Unresolved(note)) => Err(Setback::Unresolved(note)),
+            Ok(answer) => {
+                self.take_in(action, &name, answer);
+                Ok(())
+            }
+            Err(error) => {
+                self.note_failure(&action, &error);
+                Err(Setback::Api(error))
+            }
+        };
+        // A status may be written again, once there is more to say.
+        if outcome.is_err() || !matches!(verb, Verb::RecordPipeline | Verb::RecordRun) {
+            self.learned.outcomes.entry(verb).or_default().insert(name, outcome);
+        }
+    }
+
+    fn take_in(&mut self, action: Action, name: &Rc<str>, answer: Answer) {
+        match (action, answer) {
+            (Action::RecordPipeline(status), Answer::Pipeline(Some(id))) => {
+                if let Some(pipeline) = &mut self.pipeline {
+                    pipeline.id = id;
+                    pipeline.status = status;
+                }
+                self.forget(Verb::Look(Subject::Pipeline), &self.name.clone());
+            }
+            (_, Answer::Pipeline(live)) => {
+                self.learned.live_version = live.filter(|live| !live.is_deleting).map(|live| live.version);
+            }
+            (_, Answer::Run(run)) => {
+                self.runs.retain(|known| known.id.name != *name);
+                self.runs.extend(run);
+            }
+            (_, Answer::Application(application)) => {
+                let name = application.as_ref().map_or(name, |application| &application.id.name).clone();
+                self.applications.retain(|known| known.id.name != name);
+                self.applications.extend(application);
+            }
+            (_, Answer::Pod(pod)) => self.replace_pod(name, pod),
+            (_, Answer::Commitment(commitment)) => {
+                self.learned.commitments.insert(name.clone(), commitment);
+            }
+            (Action::DeleteRun(_), _) => self.runs.retain(|known| known.id.name != *name),
+            (Action::StopApplication(_) | Action::DeleteApplication { .. }, _) => {
+                // A finalizer may keep it, which the next read shows.
+                self.applications.retain(|known| known.id.name != *name);
+                self.forget(Verb::Look(Subject::Application), name);
+            }
+            _ => {}
+        }
+    }
+
+    fn replace_pod(&mut self, name: &str, live: Option<Rc<Pod>>) {
+        let position = self.pods.iter().position(|known| *known.id.name == *name);
+        let cached = position.map(|position| self.pods.remove(position));
+        match (live, cached) {
+            (Some(mut live), Some(cached)) if live.id.uid == cached.id.uid => {
+                Rc::make_mut(&mut live).inherit(&cached);
+                self.pods.push(live);
+            }
+            (live, cached) => {
+                self.departed.extend(cached);
+                self.pods.extend(live);
+            }
+        }
+    }
+
+    fn note_failure(&mut self, action: &Action, error: &ApiError) {
+        // Either way it may be there now, whatever an earlier read said.
+        if let (Action::CreateApplication { run, .. }, ApiError::AlreadyExists | ApiError::Unavailable(_)) =
+            (action, error)
+        {
+            self.forget(Verb::Look(Subject::Application), &run.child_name());
+        }
+        // The rules report these, and trying again would not help.
+        let is_final = matches!(error, ApiError::Rejected(_))
+            && matches!(
+                action,
+                Action::Commit { .. } | Action::CreateApplication { .. } | Action::TrySuccessor { .. }
+            );
+        if !is_final && self.learned.error.is_none() {
+            self.learned.error = Some(error.clone());
+        }
+    }
+
+    fn forget(&mut self, verb: Verb, name: &str) {
+        if let Some(outcomes) = self.learned.outcomes.get_mut(&verb) {
+            outcomes.remove(name);
+        }
+    }
+
+    pub(super) fn outcome(&self, verb: Verb, name: &str) -> Option<&Result<(), Setback>> {
+        self.learned.outcomes.get(&verb)?.get(name)
+    }
+
+    pub(super) fn has_done(&self, verb: Verb, name: &str) -> bool {
+        self.outcome(verb, name).is_some_and(Result::is_ok)
+    }
+
+    pub(super) fn setback(&self, verb: Verb, name: &str) -> Option<&Setback> {
+        self.outcome(verb, name)?.as_ref().err()
+    }
+
+    pub(super) fn commitment(&self, run: &Run) -> Option<&Commitment> {
+        self.learned.commitments.get(&run.id.name)
+    }
+
+    pub(super) fn live_version(&self) -> Option<u64> {
+        self.learned.live_version
+    }
+
+    pub(super) fn run(&self, uid: &str) -> Option<&Rc<Run>> {
+        self.runs.iter().find(|run| *run.id.uid == *uid)
+    }
+
+    pub(super) fn application_of(&self, run: &Run) -> Option<&Rc<Application>> {
+        self.applications.iter().find(|application| match &run.status.application_uid {
+            Some(uid) => *application.id.uid == **uid,
+            None => application.owner.as_ref() == Some(&run.id.uid),
+        })
+    }
+
+    pub(super) fn pods_of(&self, run: &Run) -> impl Iterator<Item = &Rc<Pod>> {
+        let label = names::run_label(&run.id.name);
+        self.pods.iter().filter(move |pod| *pod.run == *label)
+    }
+
+    /// An unfinished application or driver of the environment, whoever owns it.
+    pub(super) fn occupant(&self, environment: &str) -> Option<String> {
+        let application =
+            self.applications.iter().find(|it| *it.environment == *environment && !it.state.is_finished());
+        let pod = self.pods.iter().find(|it| *it.environment == *environment && !it.is_finished());
+        match (application, pod) {
+            (Some(application), _) => Some(format!("SparkApplication {}", application.id.name)),
+            (None, Some(pod)) => Some(format!("driver pod {}", pod.id.name)),
+            (None, None) => None,
+        }
+    }
+}

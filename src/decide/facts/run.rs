@@ -1,0 +1,57 @@
+//! A run, as far as it matters here.
+
+use jiff::Timestamp;
+
+use super::Identity;
+use crate::api::{Phase, RunSpec, RunStatus, names};
+
+#[derive(Clone, Debug)]
+pub struct Run {
+    pub id: Identity,
+    /// Set for a run that an operator made, even one whose pipeline is gone.
+    pub sequence: Option<i64>,
+    /// The UID of the pipeline that claimed it.
+    pub claimed_by: Option<Box<str>>,
+    pub has_values: bool,
+    /// `trigger` or `retry` made it.
+    pub is_one_off: bool,
+    /// Its `run.time`.
+    pub time: Timestamp,
+    /// Its spec, or what is wrong with that. Only an unfinished run has it.
+    pub order: Option<Box<Result<RunSpec, String>>>,
+    pub status: RunStatus,
+    /// A status that cannot be read is never overwritten.
+    pub is_readable: bool,
+}
+
+impl Run {
+    pub fn is_operators(&self) -> bool {
+        self.sequence.is_some() || self.claimed_by.is_some()
+    }
+
+    pub fn spec(&self) -> Option<&RunSpec> {
+        self.order.as_deref()?.as_ref().ok()
+    }
+
+    pub fn is_cancelled(&self) -> bool {
+        self.spec().is_some_and(|spec| spec.cancel == Some(true))
+    }
+
+    pub fn child_name(&self) -> String {
+        names::child(&self.id.name)
+    }
+
+    /// Drops what a finished run no longer needs, since history is most of what the operator holds.
+    pub fn trimmed(mut self) -> Self {
+        if self.status.is_finished() {
+            self.order = None;
+            self.status.conditions = Vec::new();
+            self.status.attempts = Vec::new();
+            self.status.application = None;
+            if self.status.phase == Some(Phase::Succeeded) {
+                self.status.message = None;
+            }
+        }
+        self
+    }
+}

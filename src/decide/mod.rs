@@ -1,0 +1,54 @@
+//! The operator's rules: one pure function from what is known of a pipeline, and the time, to what comes next.
+//!
+//! Nothing here has a client or a clock. The caller carries out the actions, tells the [`Facts`] how each went,
+//! and asks again, until nothing is left. An action builds only on what a status already records, and statuses
+//! are written conditionally. So a crash between any two actions loses nothing and repeats nothing.
+
+mod action;
+pub mod announcements;
+mod conditions;
+mod environment;
+mod facts;
+mod note;
+mod planner;
+mod run;
+
+use jiff::Timestamp;
+
+pub use action::{Action, Answer, Commitment, Subject};
+pub use conditions::acknowledge;
+pub use facts::*;
+pub use note::Note;
+use planner::Planner;
+
+#[derive(Default)]
+pub struct Decision {
+    /// None of them depends on another. A new status is one of them.
+    pub actions: Vec<Action>,
+    /// When time alone would change the decision.
+    pub wake_at: Option<Timestamp>,
+    /// Something is in the way that no watch would report the end of.
+    pub should_retry: bool,
+}
+
+/// `now` is in whole seconds, as Kubernetes keeps times.
+pub fn decide(facts: &Facts, now: Timestamp) -> Decision {
+    let mut planner = Planner::new(facts, now);
+    let outdated = run::advance_started(&mut planner);
+    if planner.has_actions() {
+        return planner.decision;
+    }
+    if let Some(pipeline) = &facts.pipeline {
+        let Some(status) = environment::next_status(&mut planner, pipeline, &outdated) else {
+            return planner.decision;
+        };
+        if status != pipeline.status {
+            planner.act(Action::RecordPipeline(status));
+            return planner.decision;
+        }
+    }
+    // Only now does the stored status say all that these rely on.
+    run::answer_waiting(&mut planner);
+    run::tidy_finished(&mut planner);
+    planner.decision
+}

@@ -1,0 +1,117 @@
+//! Starts the run whose turn it is: commits it with its ConfigMap, then creates its SparkApplication.
+
+use super::Started;
+use super::progress::Progress;
+use crate::api::{ApiError, Phase, Reason};
+use crate::decide::action::{Action, Commitment, Subject, Verb};
+use crate::decide::facts::Setback;
+use crate::decide::note::Note;
+
+impl Started<'_, '_> {
+    pub(super) fn launch(&mut self, environment: &str) -> Option<Progress> {
+        let (facts, run) = (self.planner.facts, self.run);
+        let is_new = facts.has_done(Verb::CreateRun, &run.id.name);
+        // A stale cache could show a run as new whose application has since come and gone.
+        if !is_new && !self.planner.has_seen_live(Subject::Run, &run.id.name) || run.id.is_deleting {
+            return None;
+        }
+        if let Some(occupant) = facts.occupant(environment) {
+            return Some(Progress::noting(Phase::Pending, Note::waiting_for(&occupant)));
+        }
+        if !is_new && !self.planner.has_seen_live(Subject::Commitment, &run.id.name) {
+            return None;
+        }
+        match facts.commitment(run).unwrap_or(&Commitment::None) {
+            Commitment::None => self.commit(environment),
+            Commitment::Foreign => Some(self.name_taken("ConfigMap")),
+            Commitment::Made { revision } => {
+                self.status.revision = Some(revision.clone());
+                self.create_application(environment)
+            }
+        }
+    }
+
+    fn commit(&mut self, environment: &str) -> Option<Progress> {
+        let (facts, run) = (self.planner.facts, self.run);
+        let intent = &facts.pipeline.as_ref()?.intent;
+        if intent.is_inactive(environment) {
+            // The operator's own is stopped through the pipeline's status, which notes that another is owed.
+            let phase = if run.is_operators() { Phase::Pending } else { Phase::Failed };
+            return Some(Progress::new(phase, Reason::Inactive, "its environment is no longer active"));
+        }
+        match facts.setback(Verb::Commit, &run.id.name) {
+            None => {
+                self.planner.act(Action::Commit { run: run.clone(), environment: environment.to_owned() });
+                None
+            }
+            Some(Setback::Unresolved(note)) => {
+                // The operator's run outlasts a broken edit, since it stands for whatever comes next. One
+                // that fails for its own time alone would wait for ever.
+                let is_own_fault = !run.is_operators() || intent.resolved(environment).is_some();
+                let is_final = note.reason == Reason::InvalidSpec && is_own_fault;
+                Some(Progress::noting(if is_final { Phase::Failed } else { Phase::Pending }, note.clone()))
+            }
+            // The next reconcile reads whose it is.
+            Some(Setback::Api(ApiError::AlreadyExists)) => None,
+            Some(setback) => self.refused(setback),
+        }
+    }
+
+    fn create_application(&mut self, environment: &str) -> Option<Progress> {
+        let run = self.run;
+        let progress = match self.planner.facts.setback(Verb::CreateApplication, &run.id.name) {
+            None => {
+                self.planner
+                    .act(Action::CreateApplication { run: run.clone(), environment: environment.to_owned() });
+                return None;
+            }
+            Some(Setback::Api(ApiError::AlreadyExists)) => self.name_taken("SparkApplication"),
+            Some(Setback::Api(ApiError::NotFound(_))) => {
+                let message = "the cluster has no SparkApplication CRD; install Kubeflow's Spark operator";
+                blocked(Note::new(Reason::SparkOperatorMissing, message))
+            }
+            Some(setback) => self.refused(setback)?,
+        };
+        if progress.is_blocked && self.has_old_revision() {
+            self.give_up();
+        }
+        Some(progress)
+    }
+
+    fn name_taken(&mut self, kind: &str) -> Progress {
+        self.planner.decision.should_retry = true;
+        let name = self.run.child_name();
+        blocked(Note::new(
+            Reason::NameTaken,
+            format!("{kind} {name} belongs to something else; delete it, or cancel this run"),
+        ))
+    }
+
+    fn refused(&self, setback: &Setback) -> Option<Progress> {
+        match setback {
+            Setback::Api(ApiError::Rejected(message)) => {
+                Some(Progress::new(Phase::Failed, Reason::ApplicationRejected, message))
+            }
+            other => refusal_note(other).map(blocked),
+        }
+    }
+}
+
+fn blocked(note: Note) -> Progress {
+    Progress { phase: Phase::Pending, note, is_blocked: true }
+}
+
+/// What to tell users of a create that did not go through. A conflict is nobody's concern but ours.
+pub fn refusal_note(setback: &Setback) -> Option<Note> {
+    let error = match setback {
+        Setback::Unresolved(note) => return Some(note.clone()),
+        Setback::Api(error) => error,
+    };
+    let reason = match error {
+        ApiError::Conflict => return None,
+        ApiError::AlreadyExists => Reason::NameTaken,
+        ApiError::Unavailable(_) => Reason::Unavailable,
+        ApiError::Forbidden(_) | ApiError::NotFound(_) | ApiError::Rejected(_) => Reason::Forbidden,
+    };
+    Some(Note::new(reason, error.to_string()))
+}
