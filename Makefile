@@ -58,7 +58,8 @@ static: ## Run the Dockerfile's build command, without a container
 bench: tools static ## Measure each figure of docs/performance.md; ROWS="render lint" picks some
 	SPARKPIPE_BINARY=$(CURDIR)/$(STATIC) $(VENV)/python -m testbed.bench $(ROWS)
 
-soak: tools static ## 10,000 random operations under faults; SEED=n repeats the choices
+soak: tools static ## Ten million simulated steps, and 10,000 real operations under faults; SEED=n repeats the choices
+	SIMULATION_STEPS=10000000 SIMULATION_SEED=$(or $(SEED),1) cargo test --locked --lib the_guarantees_hold -- --nocapture
 	SPARKPIPE_BINARY=$(CURDIR)/$(STATIC) $(VENV)/python -m testbed.soak --operations 10000 --seed $(or $(SEED),1)
 
 fuzz: .tools/bin/cargo-fuzz ## Fuzz each parser for FUZZ_SECONDS (600)

@@ -12,6 +12,8 @@ mod facts;
 mod note;
 mod planner;
 mod run;
+#[cfg(test)]
+mod simulation;
 
 use jiff::Timestamp;
 

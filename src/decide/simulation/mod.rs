@@ -1,0 +1,117 @@
+//! Plays seeded histories against the rules, in virtual time, and checks the guarantees of `docs/runs.md`.
+//!
+//! `decide` and `Facts::learn` are the real ones. The API server, the watches, Kubeflow and the kubelet are models.
+//! `SIMULATION_STEPS` and `SIMULATION_SEED` set how much is played, and from which seed on.
+
+mod api_server;
+mod kubeflow;
+mod ledger;
+mod operator;
+mod outcome;
+mod spec;
+mod step;
+mod world;
+
+use std::fmt;
+use std::time::Instant;
+
+use operator::Relapse;
+use step::Step;
+use world::World;
+
+const STEPS_IN_A_HISTORY: u64 = 500;
+
+#[derive(Debug)]
+struct Violation {
+    guarantee: u8,
+    what: String,
+}
+
+type Verdict = Result<(), Violation>;
+
+fn violation(guarantee: u8, what: impl Into<String>) -> Verdict {
+    Err(Violation { guarantee, what: what.into() })
+}
+
+struct Finding {
+    seed: u64,
+    history: Vec<Step>,
+    violation: Violation,
+}
+
+impl fmt::Display for Finding {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        let Violation { guarantee, what } = &self.violation;
+        writeln!(f, "seed {} breaks guarantee {guarantee}: {what}", self.seed)?;
+        writeln!(f, "its history, shortened to {} steps, after which the faults stop:", self.history.len())?;
+        self.history.iter().try_for_each(|step| writeln!(f, "  {step:?}"))
+    }
+}
+
+fn play(history: &[Step], relapse: Option<Relapse>) -> Verdict {
+    let mut world = World::new(relapse);
+    for step in history {
+        world.take(*step)?;
+    }
+    world.come_to_rest()
+}
+
+fn search(first_seed: u64, steps: u64, relapse: Option<Relapse>) -> Option<Finding> {
+    for seed in first_seed..first_seed + steps.div_ceil(STEPS_IN_A_HISTORY) {
+        let mut random = fastrand::Rng::with_seed(seed);
+        let history: Vec<_> = (0..STEPS_IN_A_HISTORY).map(|_| Step::random(&mut random)).collect();
+        if let Err(violation) = play(&history, relapse) {
+            return Some(shorten(Finding { seed, history, violation }, relapse));
+        }
+    }
+    None
+}
+
+/// Leaves out ever smaller stretches, as long as the same guarantee breaks.
+fn shorten(mut finding: Finding, relapse: Option<Relapse>) -> Finding {
+    let mut stretch = finding.history.len() / 2;
+    while stretch > 0 {
+        let length_before = finding.history.len();
+        let mut start = 0;
+        while start < finding.history.len() {
+            let mut shorter = finding.history.clone();
+            shorter.drain(start..shorter.len().min(start + stretch));
+            match play(&shorter, relapse) {
+                Err(violation) if violation.guarantee == finding.violation.guarantee => {
+                    finding = Finding { history: shorter, violation, ..finding };
+                }
+                _ => start += stretch,
+            }
+        }
+        if finding.history.len() == length_before {
+            stretch /= 2;
+        }
+    }
+    finding
+}
+
+fn setting(name: &str, default: u64) -> u64 {
+    std::env::var(name).map_or(default, |text| text.parse().expect("a whole number"))
+}
+
+#[test]
+fn the_guarantees_hold() {
+    let (steps, started) = (setting("SIMULATION_STEPS", 200_000), Instant::now());
+    if let Some(finding) = search(setting("SIMULATION_SEED", 1), steps, None) {
+        panic!("{finding}");
+    }
+    println!("{steps} steps, {:.0} a second", steps as f64 / started.elapsed().as_secs_f64());
+}
+
+#[test]
+fn it_finds_faults_that_are_put_back() {
+    for (relapse, guarantee) in
+        [(Relapse::StreamIsReadyAtOnce, 7), (Relapse::SidecarIsOverlooked, 8), (Relapse::BlockedRunStays, 8)]
+    {
+        let finding = search(1, 200_000, Some(relapse)).unwrap_or_else(|| panic!("{relapse:?} went unseen"));
+        println!("{relapse:?}: {finding}");
+        assert_eq!(finding.violation.guarantee, guarantee);
+        assert!(finding.history.len() < 20);
+        assert!(play(&finding.history, None).is_ok(), "that was some other fault");
+    }
+}

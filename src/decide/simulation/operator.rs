@@ -1,0 +1,261 @@
+//! A model of the shell around the rules: caches that lag, wake-ups, and a reconcile that can end at any call.
+
+use std::collections::{BTreeMap, VecDeque};
+use std::rc::Rc;
+
+use jiff::{SignedDuration, Timestamp};
+
+use super::api_server::{ApiServer, Event, Object, PIPELINE, StoredPipeline, Table};
+use super::ledger::Ledger;
+use super::spec::intent_of;
+use super::step::{Fate, Watch};
+use super::{Verdict, Violation, violation};
+use crate::api::{ApiError, Reason};
+use crate::decide::{Action, Answer, Application, Facts, Pipeline, Pod, Run, Stage, decide};
+
+const BACKOFF: SignedDuration = SignedDuration::from_secs(5);
+/// More rounds than any one reconcile has a use for.
+const MOST_ROUNDS: u32 = 200;
+
+/// A fault of the first release, put back to show that the simulation sees it.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Relapse {
+    StreamIsReadyAtOnce,
+    SidecarIsOverlooked,
+    BlockedRunStays,
+}
+
+pub struct Operator {
+    pub relapse: Option<Relapse>,
+    /// Its last reconcile failed, so the status may be behind until the next.
+    pub is_backing_off: bool,
+    pipelines: Cache<StoredPipeline>,
+    runs: Cache<Run>,
+    applications: Cache<Application>,
+    pods: Cache<Pod>,
+    /// By environment.
+    departed: BTreeMap<Box<str>, Rc<Pod>>,
+    launches: BTreeMap<String, Rc<str>>,
+    vanished: BTreeMap<String, Rc<str>>,
+    /// When it reconciles next. Nothing but a watch event or its own timer sets it.
+    due: Option<Timestamp>,
+    reconcile: Option<Reconcile>,
+}
+
+struct Reconcile {
+    facts: Facts,
+    pipeline: Option<StoredPipeline>,
+    actions: VecDeque<Action>,
+    rounds: u32,
+}
+
+struct Cache<T>(BTreeMap<Rc<str>, Rc<T>>);
+
+impl<T: Object> Cache<T> {
+    fn list(table: &mut Table<T>) -> Self {
+        table.events.clear();
+        Cache(table.objects.clone())
+    }
+
+    /// Returns whether the event is news, which the echo of a write that it has remembered is not.
+    fn observe(&mut self, event: Event<T>, is_same: impl Fn(&T, &T) -> bool) -> bool {
+        let (id, known) = (event.object.id(), self.0.get(&event.object.id().name));
+        if known.is_some_and(|known| known.id().version >= id.version) {
+            return false;
+        }
+        if event.is_deletion {
+            return self.0.remove(&id.name).is_some();
+        }
+        let is_news = !known.is_some_and(|known| is_same(known, &event.object));
+        self.0.insert(id.name.clone(), event.object);
+        is_news
+    }
+
+    fn remember(&mut self, object: Rc<T>) {
+        self.0.insert(object.id().name.clone(), object);
+    }
+}
+
+impl Operator {
+    pub fn start(server: &mut ApiServer, relapse: Option<Relapse>) -> Self {
+        Operator {
+            relapse,
+            is_backing_off: false,
+            pipelines: Cache::list(&mut server.pipelines),
+            runs: Cache::list(&mut server.runs),
+            applications: Cache::list(&mut server.applications),
+            pods: Cache::list(&mut server.pods),
+            departed: BTreeMap::new(),
+            launches: BTreeMap::new(),
+            vanished: BTreeMap::new(),
+            due: Some(server.now),
+            reconcile: None,
+        }
+    }
+
+    /// Returns whether there was an event to deliver.
+    pub fn deliver(&mut self, server: &mut ApiServer, watch: Watch) -> bool {
+        let is_news = match watch {
+            Watch::Pipelines => {
+                server.pipelines.events.pop_front().map(|it| self.pipelines.observe(it, |_, _| false))
+            }
+            Watch::Runs => server.runs.events.pop_front().map(|it| self.runs.observe(it, |_, _| false)),
+            Watch::Applications => {
+                server.applications.events.pop_front().map(|it| self.observe_application(it))
+            }
+            Watch::Pods => server.pods.events.pop_front().map(|it| self.observe_pod(it)),
+        };
+        if is_news == Some(true) {
+            self.due = Some(server.now);
+        }
+        is_news.is_some()
+    }
+
+    fn observe_application(&mut self, event: Event<Application>) -> bool {
+        if event.is_deletion && !event.object.state.is_finished() {
+            self.vanished.insert(event.object.environment.to_string(), event.object.id.name.clone());
+        }
+        self.applications.observe(event, Application::is_same_as)
+    }
+
+    fn observe_pod(&mut self, mut event: Event<Pod>) -> bool {
+        // The watch leaves out pods that have succeeded.
+        event.is_deletion |= has_succeeded(&event.object);
+        if event.is_deletion && event.object.cause().is_some() {
+            self.departed.insert(event.object.environment.clone(), event.object.clone());
+        }
+        self.pods.observe(event, |_, _| false)
+    }
+
+    /// Makes one call. Returns `false` if it is idle.
+    pub fn work(
+        &mut self,
+        server: &mut ApiServer,
+        ledger: &mut Ledger,
+        fate: Fate,
+    ) -> Result<bool, Violation> {
+        let mut reconcile = match self.reconcile.take() {
+            Some(reconcile) => reconcile,
+            None if self.due.take_if(|due| *due <= server.now).is_some() => self.gather(),
+            None => return Ok(false),
+        };
+        if reconcile.actions.is_empty() {
+            self.plan(&mut reconcile, server.now)?;
+        }
+        let Some(action) = reconcile.actions.pop_front() else { return Ok(true) };
+        if let Action::CreateApplication { run, environment } = &action {
+            self.launches.insert(environment.clone(), run.id.name.clone());
+        }
+        let mut result = Err(ApiError::Unavailable("no answer".to_owned()));
+        if fate != Fate::NeverArrives && !self.leaves_out(&action) {
+            let before = ledger.before(server, &action);
+            let answer = server.perform(&action, reconcile.pipeline.as_ref());
+            if answer.is_ok() {
+                ledger.after(server, &action, before)?;
+            }
+            if fate == Fate::Answered {
+                result = answer.map(|answer| self.take_in(server, &action, answer, &mut reconcile));
+            }
+        }
+        reconcile.facts.learn(action, result);
+        self.reconcile = Some(reconcile);
+        Ok(true)
+    }
+
+    fn gather(&self) -> Reconcile {
+        let pipeline = self.pipelines.0.get(PIPELINE).map(|stored| (**stored).clone());
+        let facts = Facts {
+            name: PIPELINE.into(),
+            pipeline: pipeline.as_ref().map(|StoredPipeline { id, spec, status }| Pipeline {
+                id: id.clone(),
+                status: status.clone(),
+                intent: Rc::new(intent_of(spec)),
+            }),
+            runs: self.runs.0.values().map(view_of_run).collect(),
+            applications: self.applications.0.values().filter(|it| it.is_worth_keeping()).cloned().collect(),
+            pods: self
+                .pods
+                .0
+                .values()
+                .filter(|pod| !has_succeeded(pod))
+                .map(|pod| self.view_of_pod(pod))
+                .collect(),
+            departed: self.departed.values().cloned().collect(),
+            launches: self.launches.clone(),
+            vanished: self.vanished.clone(),
+            ..Facts::default()
+        };
+        Reconcile { facts, pipeline, actions: VecDeque::new(), rounds: 0 }
+    }
+
+    fn plan(&mut self, reconcile: &mut Reconcile, now: Timestamp) -> Verdict {
+        let decision = decide(&reconcile.facts, now);
+        reconcile.rounds += 1;
+        if reconcile.rounds > MOST_ROUNDS {
+            return violation(8, format!("a reconcile never ends: {:?}", decision.actions));
+        }
+        if decision.actions.is_empty() {
+            self.is_backing_off = reconcile.facts.learned.error.is_some();
+            let retry = (decision.should_retry || self.is_backing_off).then(|| now + BACKOFF);
+            self.due = [self.due, decision.wake_at, retry].into_iter().flatten().min();
+        }
+        reconcile.actions = decision.actions.into();
+        Ok(())
+    }
+
+    fn take_in(
+        &mut self,
+        server: &ApiServer,
+        action: &Action,
+        answer: Answer,
+        reconcile: &mut Reconcile,
+    ) -> Answer {
+        let is_write = !matches!(action, Action::Look(..));
+        match answer {
+            Answer::Pipeline(_) if is_write => {
+                self.pipelines.remember(server.pipeline());
+                reconcile.pipeline = Some((*server.pipeline()).clone());
+            }
+            Answer::Run(Some(run)) => {
+                if is_write {
+                    self.runs.remember(run.clone());
+                }
+                return Answer::Run(Some(view_of_run(&run)));
+            }
+            Answer::Application(Some(ref application)) if is_write => {
+                self.applications.remember(application.clone())
+            }
+            Answer::Pod(Some(pod)) => return Answer::Pod(Some(self.view_of_pod(&pod))),
+            _ => {}
+        }
+        answer
+    }
+
+    fn leaves_out(&self, action: &Action) -> bool {
+        match (self.relapse, action) {
+            (Some(Relapse::SidecarIsOverlooked), Action::Nudge(_)) => true,
+            (Some(Relapse::BlockedRunStays), Action::RecordRun(_, status)) => {
+                status.stop == Some(Reason::Superseded)
+            }
+            _ => false,
+        }
+    }
+
+    fn view_of_pod(&self, pod: &Rc<Pod>) -> Rc<Pod> {
+        if self.relapse == Some(Relapse::StreamIsReadyAtOnce) && matches!(pod.stage, Stage::Running { .. }) {
+            return Rc::new(Pod {
+                stage: Stage::Running { since: Some(Timestamp::UNIX_EPOCH) },
+                ..(**pod).clone()
+            });
+        }
+        pod.clone()
+    }
+}
+
+fn view_of_run(run: &Rc<Run>) -> Rc<Run> {
+    if run.status.is_finished() { Rc::new((**run).clone().trimmed()) } else { run.clone() }
+}
+
+fn has_succeeded(pod: &Pod) -> bool {
+    pod.ending().is_some_and(|it| !it.has_sidecar && it.last_words.as_deref() == Some(Pod::ENDED_CLEANLY))
+}

@@ -1,0 +1,152 @@
+//! Guarantees 7 and 8: what the status says once the operator has caught up, against what is so.
+
+use jiff::SignedDuration;
+
+use super::api_server::ApiServer;
+use super::ledger::{Account, Ledger};
+use super::spec::{ENVIRONMENTS, Flaw, Job, Settings};
+use super::{Verdict, violation};
+use crate::api::{EnvironmentStatus, OnOverlap, Phase, Reason, Trigger};
+use crate::decide::{Run, Stage};
+
+struct Environment<'a> {
+    server: &'a ApiServer,
+    name: &'a str,
+    settings: Settings,
+    account: &'a Account,
+    entry: EnvironmentStatus,
+}
+
+fn active<'a>(server: &'a ApiServer, ledger: &'a Ledger) -> Vec<Environment<'a>> {
+    let pipeline = server.pipeline();
+    let mut all = Vec::new();
+    for (index, name) in ENVIRONMENTS.into_iter().enumerate() {
+        let entry = pipeline.status.environments.iter().find(|entry| entry.name == name);
+        let (settings, account) = (pipeline.spec[index], &ledger.accounts[index]);
+        if settings.is_active {
+            all.push(Environment {
+                server,
+                name,
+                settings,
+                account,
+                entry: entry.cloned().unwrap_or_default(),
+            });
+        }
+    }
+    all
+}
+
+/// Guarantee 7.
+pub fn check_ready(server: &ApiServer, ledger: &Ledger) -> Verdict {
+    let pipeline = server.pipeline();
+    if pipeline.status.observed_generation != Some(pipeline.id.generation) {
+        return Ok(());
+    }
+    let is_ready = pipeline.status.conditions.iter().any(|it| it.kind == "Ready" && it.status == "True");
+    for environment in active(server, ledger) {
+        if (is_ready || environment.says_ready()) && !environment.is_truly_ready() {
+            return violation(7, format!("it says Ready: {:?}", environment.entry));
+        }
+    }
+    Ok(())
+}
+
+/// Guarantee 8, and that each run which guarantee 1 promises does come.
+pub fn check_at_rest(server: &ApiServer, ledger: &Ledger) -> Verdict {
+    match active(server, ledger).iter().find(|environment| !environment.is_at_rest()) {
+        Some(restless) => violation(8, format!("hours after the faults stopped: {:?}", restless.entry)),
+        None => Ok(()),
+    }
+}
+
+impl Environment<'_> {
+    fn says_ready(&self) -> bool {
+        use Reason::*;
+        !self.entry.stalled
+            && matches!(self.entry.reason, Some(Succeeded | Streaming | WaitingForTrigger | Suspended))
+    }
+
+    fn is_truly_ready(&self) -> bool {
+        let Settings { job, trigger, is_broken, is_suspended, .. } = self.settings;
+        let is_present = self.account.revision == Some(job.revision());
+        let streams = |wanted: Option<Job>| {
+            let steady = self.driver().filter(|(_, age)| *age >= SignedDuration::from_mins(1));
+            steady.is_some_and(|(running, _)| running.is_stream() && wanted.is_none_or(|job| job == running))
+        };
+        match trigger {
+            _ if is_broken || self.account.has_failed && is_present => false,
+            _ if is_suspended => true,
+            Trigger::OnChange if job.is_stream() => streams(Some(job)),
+            Trigger::OnChange => is_present && self.account.successes.contains(&job.revision()),
+            // An edit waits for the next trigger, while the earlier revision streams on.
+            _ if self.entry.reason == Some(Reason::Streaming) => streams(None),
+            Trigger::Schedule => self.entry.next_schedule_time > Some(self.server.now),
+            Trigger::Manual => true,
+        }
+    }
+
+    /// The job of the driver that is running, and for how long it has been.
+    fn driver(&self) -> Option<(Job, SignedDuration)> {
+        let mut pods = self.server.pods.objects.values().filter(|pod| *pod.environment == *self.name);
+        pods.find_map(|pod| match pod.stage {
+            Stage::Running { since } if !pod.id.is_deleting && !pod.run.starts_with("stranger") => {
+                Some((self.server.jobs[&pod.id.uid], self.server.now.duration_since(since?)))
+            }
+            _ => None,
+        })
+    }
+
+    fn is_at_rest(&self) -> bool {
+        let holder = self.entry.run.as_ref().and_then(|name| self.server.runs.get(name));
+        if let Some(run) = holder.filter(|run| !run.status.is_finished()) {
+            return self.may_keep_the_turn(&run);
+        }
+        let is_queued =
+            |run: &Run| !run.status.is_finished() && run.status.environment.as_deref() == Some(self.name);
+        let has_caught_up = match self.settings.trigger {
+            _ if self.settings.is_suspended => true,
+            Trigger::OnChange => self.account.revision == Some(self.settings.job.revision()),
+            Trigger::Schedule => self.entry.next_schedule_time > Some(self.server.now),
+            Trigger::Manual => true,
+        };
+        has_caught_up
+            && (self.says_ready() || self.is_stalled_with_a_cause())
+            && !self.server.runs.objects.values().any(|run| is_queued(run))
+    }
+
+    fn is_stalled_with_a_cause(&self) -> bool {
+        self.entry.stalled && self.entry.message.as_ref().is_some_and(|message| !message.is_empty())
+    }
+
+    /// Only a job that never ends may, or one that cannot start and says so.
+    fn may_keep_the_turn(&self, run: &Run) -> bool {
+        let Some(&job) = self.server.jobs.get(&run.id.uid) else { return false };
+        let Settings { job: wanted, trigger, on_overlap, is_suspended, has_timeout, .. } = self.settings;
+        let is_replaced = run.is_operators()
+            && job != wanted
+            && trigger == Trigger::OnChange
+            && !is_suspended
+            && on_overlap.map_or(job.is_stream(), |set| set == OnOverlap::Replace)
+            && wanted.flaw != Some(Flaw::DeniedByWebhook);
+        let is_paused = run.is_operators() && job.is_stream() && is_suspended;
+        // Under a schedule, another run takes the place of each that is cut off.
+        let times_out = has_timeout
+            && !job.is_stream()
+            && run.status.application_uid.is_some()
+            && trigger != Trigger::Schedule;
+        if run.is_cancelled() || is_replaced || is_paused || times_out {
+            return false;
+        }
+        let says_it_is_stuck =
+            if run.is_operators() { self.is_stalled_with_a_cause() } else { run.status.is_stalled() };
+        match job.flaw {
+            Some(Flaw::DeniedByWebhook | Flaw::NoServiceAccount | Flaw::MistypedImage) => {
+                job == wanted && run.status.phase == Some(Phase::Pending) && says_it_is_stuck
+            }
+            Some(Flaw::Crashes) => job.is_stream() && says_it_is_stuck,
+            _ if job.is_stream() => self.driver().is_some() && run.status.is_steady(),
+            Some(Flaw::Hangs) => self.driver().is_some(),
+            None => false,
+        }
+    }
+}

@@ -1,0 +1,129 @@
+//! What a user can write in one environment of the pipeline, and what that resolves to.
+
+use std::collections::BTreeMap;
+
+use jiff::tz::TimeZone;
+use jiff::{SignedDuration, Timestamp};
+
+use crate::api::{CatchUp, OnOverlap, Reason, Trigger};
+use crate::decide::{Intent, Note, Resolved};
+use crate::parameters::Clock;
+use crate::render::Policy;
+use crate::render::policy::Housekeeping;
+use crate::render::schedule::Schedule;
+
+pub const ENVIRONMENTS: [&str; 2] = ["a", "b"];
+pub const SLOT_SECONDS: i64 = 300;
+const TIMEOUT: SignedDuration = SignedDuration::from_mins(10);
+
+/// By the index of each environment.
+pub type Spec = [Settings; 2];
+
+/// All that is in a revision.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Job {
+    pub kind: Kind,
+    pub flaw: Option<Flaw>,
+    pub has_sidecar: bool,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub enum Kind {
+    #[default]
+    Batch,
+    BatchWithRetries,
+    Stream,
+    /// Its `restartPolicy` is `OnFailure`.
+    StreamThatMayEnd,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Flaw {
+    DeniedByWebhook,
+    NoServiceAccount,
+    MistypedImage,
+    Crashes,
+    Hangs,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Settings {
+    pub job: Job,
+    pub trigger: Trigger,
+    pub catch_up: CatchUp,
+    pub on_overlap: Option<OnOverlap>,
+    pub has_timeout: bool,
+    pub history_limit: usize,
+    pub is_suspended: bool,
+    pub is_active: bool,
+    pub is_broken: bool,
+    pub secret_version: u32,
+}
+
+impl Job {
+    pub fn is_stream(self) -> bool {
+        matches!(self.kind, Kind::Stream | Kind::StreamThatMayEnd)
+    }
+
+    pub fn revision(self) -> String {
+        let flaw = self.flaw.map_or(0, |flaw| flaw as u8 + 1);
+        format!("v1-{}{flaw}{}", self.kind as u8, u8::from(self.has_sidecar))
+    }
+}
+
+impl Settings {
+    pub const PLAIN: Settings = Settings {
+        job: Job { kind: Kind::Batch, flaw: None, has_sidecar: false },
+        trigger: Trigger::OnChange,
+        catch_up: CatchUp::Latest,
+        on_overlap: None,
+        has_timeout: false,
+        history_limit: 2,
+        is_suspended: false,
+        is_active: true,
+        is_broken: false,
+        secret_version: 0,
+    };
+
+    pub fn resolve(&self) -> Result<Resolved, Note> {
+        if self.is_broken {
+            return Err(Note::new(Reason::InvalidSpec, "a parameter is missing"));
+        }
+        let clock = Clock { time: Timestamp::UNIX_EPOCH, zone: TimeZone::UTC };
+        let schedule = || Schedule::parse(&format!("@every {SLOT_SECONDS}s"), &clock).expect("a schedule");
+        Ok(Resolved {
+            revision: self.job.revision(),
+            policy: Policy {
+                trigger: self.trigger,
+                schedule: (self.trigger == Trigger::Schedule).then(schedule),
+                catch_up: self.catch_up,
+                on_overlap: self.on_overlap,
+                on_secret_change: None,
+            },
+            is_stream: self.job.is_stream(),
+            secret_versions: BTreeMap::from([("db".to_owned(), self.secret_version.to_string())]),
+            warnings: String::new(),
+        })
+    }
+}
+
+pub fn index_of(environment: &str) -> usize {
+    ENVIRONMENTS.iter().position(|name| *name == environment).expect("one of the environments")
+}
+
+pub fn intent_of(spec: &Spec) -> Intent {
+    let mut intent = Intent::default();
+    for (name, settings) in ENVIRONMENTS.into_iter().zip(spec) {
+        if settings.is_active {
+            intent.active.insert(name.to_owned(), settings.resolve());
+        }
+        let housekeeping = Housekeeping {
+            is_suspended: settings.is_suspended,
+            history_limit: settings.history_limit,
+            one_off_history_limit: settings.history_limit,
+            timeout: settings.has_timeout.then_some(TIMEOUT),
+        };
+        intent.housekeeping.insert(name.to_owned(), housekeeping);
+    }
+    intent
+}

@@ -1,0 +1,219 @@
+//! Ties the models together, and plays the users.
+
+use jiff::{SignedDuration, Timestamp};
+
+use super::api_server::ApiServer;
+use super::kubeflow::{self, Kubeflow};
+use super::ledger::Ledger;
+use super::operator::{Operator, Relapse};
+use super::spec::{ENVIRONMENTS, Job, SLOT_SECONDS, Settings};
+use super::step::{Edit, Fate, Pick, Step, Watch};
+use super::{Verdict, outcome, violation};
+use crate::decide::Stage;
+
+const START: Timestamp = Timestamp::constant(1_700_000_000, 0);
+const TICK_SECONDS: i64 = 10;
+const TICKS_TO_REST: u32 = 1500;
+const MOST_CALLS_TO_SETTLE: u32 = 5000;
+
+pub struct World {
+    server: ApiServer,
+    kubeflow: Kubeflow,
+    operator: Operator,
+    ledger: Ledger,
+    earlier_jobs: [Job; 2],
+    users_objects: u32,
+}
+
+impl World {
+    pub fn new(relapse: Option<Relapse>) -> Self {
+        let mut server = ApiServer::new(START);
+        server.create_pipeline([Settings::PLAIN; 2]);
+        World {
+            operator: Operator::start(&mut server, relapse),
+            server,
+            kubeflow: Kubeflow::default(),
+            ledger: Ledger::default(),
+            earlier_jobs: Default::default(),
+            users_objects: 0,
+        }
+    }
+
+    pub fn take(&mut self, step: Step) -> Verdict {
+        let server = &mut self.server;
+        match step {
+            Step::Edit(environment, edit) => self.edit(environment, edit),
+            Step::Trigger { environment, has_values } => self.trigger(environment, has_values),
+            Step::Backfill(environment) => self.backfill(environment),
+            Step::CancelRun(pick) => self.cancel(pick),
+            Step::DeleteRun(pick) => self.delete_run(pick),
+            Step::DeleteApplication(pick) => self.delete_application(pick),
+            Step::DeleteDriver(pick) => {
+                if let Some(pod) = pick.among(server.pods.all().into_iter().filter(|pod| !pod.is_finished()))
+                {
+                    server.delete_pod(&pod);
+                }
+            }
+            Step::FailDriver(pick) => {
+                let running =
+                    server.pods.all().into_iter().filter(|pod| matches!(pod.stage, Stage::Running { .. }));
+                if let Some(pod) = pick.among(running) {
+                    let stage = kubeflow::ended(server, &pod, false);
+                    server.pods.change(&pod, |pod| pod.stage = stage);
+                }
+            }
+            Step::RecreatePipeline => {
+                server.create_pipeline(server.pipeline().spec);
+                self.ledger.accounts = Default::default();
+            }
+            Step::AddStranger(environment) => {
+                let name = self.new_name("stranger");
+                self.server.create_application(&name, ENVIRONMENTS[environment], Job::default(), None);
+            }
+            Step::ToggleHold(pick) => {
+                let unfinished = server.applications.objects.values().filter(|it| !it.state.is_finished());
+                if let Some(application) = pick.among(unfinished) {
+                    self.kubeflow.toggle_hold(application);
+                }
+            }
+            Step::SetWebhookDown(is_down) => server.is_webhook_down = is_down,
+            Step::Work(calls, fate) => {
+                for call in 1..=calls {
+                    self.operator.work(
+                        server,
+                        &mut self.ledger,
+                        if call == calls { fate } else { Fate::Answered },
+                    )?;
+                }
+            }
+            Step::Deliver(watch, events) => {
+                for _ in 0..events {
+                    self.operator.deliver(server, watch);
+                }
+            }
+            Step::CrashOperator => self.operator = Operator::start(server, self.operator.relapse),
+            Step::Settle => self.settle()?,
+            Step::Kubeflow => {
+                self.kubeflow.reconcile(server);
+                self.ledger.note_applications(server);
+            }
+            Step::Kubelet => kubeflow::run_kubelet(server),
+            Step::CollectGarbage => server.collect_garbage(),
+            Step::PassSeconds(seconds) => server.now += SignedDuration::from_secs(seconds),
+        }
+        Ok(())
+    }
+
+    /// The faults stop, the spec is made valid, and everything gets hours to finish.
+    pub fn come_to_rest(&mut self) -> Verdict {
+        self.server.is_webhook_down = false;
+        self.kubeflow.release_all();
+        for environment in 0..ENVIRONMENTS.len() {
+            if self.server.pipeline().spec[environment].is_broken {
+                self.edit(environment, Edit::Broken(false));
+            }
+        }
+        let mut verdict = Ok(());
+        for _ in 0..TICKS_TO_REST {
+            let pass = Step::PassSeconds(TICK_SECONDS);
+            for step in [Step::CollectGarbage, Step::Kubeflow, Step::Kubelet, pass, Step::Settle] {
+                self.take(step)?;
+            }
+            verdict = outcome::check_at_rest(&self.server, &self.ledger);
+            if verdict.is_ok() {
+                break;
+            }
+        }
+        verdict
+    }
+
+    fn settle(&mut self) -> Verdict {
+        for _ in 0..MOST_CALLS_TO_SETTLE {
+            for watch in Watch::ALL {
+                while self.operator.deliver(&mut self.server, watch) {}
+            }
+            if !self.operator.work(&mut self.server, &mut self.ledger, Fate::Answered)? {
+                let is_backing_off = self.operator.is_backing_off;
+                return if is_backing_off {
+                    Ok(())
+                } else {
+                    outcome::check_ready(&self.server, &self.ledger)
+                };
+            }
+        }
+        violation(8, "the operator is never idle")
+    }
+
+    fn edit(&mut self, environment: usize, edit: Edit) {
+        let mut pipeline = (*self.server.pipeline()).clone();
+        let (settings, earlier_job) = (&mut pipeline.spec[environment], &mut self.earlier_jobs[environment]);
+        match edit {
+            Edit::Job(job) => *earlier_job = std::mem::replace(&mut settings.job, job),
+            Edit::Revert => std::mem::swap(&mut settings.job, earlier_job),
+            Edit::Trigger(trigger) => settings.trigger = trigger,
+            Edit::CatchUp(catch_up) => settings.catch_up = catch_up,
+            Edit::OnOverlap(on_overlap) => settings.on_overlap = on_overlap,
+            Edit::Timeout(is_set) => settings.has_timeout = is_set,
+            Edit::HistoryLimit(limit) => settings.history_limit = limit,
+            Edit::Suspend(is_set) => settings.is_suspended = is_set,
+            Edit::Active(is_set) => settings.is_active = is_set,
+            Edit::Broken(is_set) => settings.is_broken = is_set,
+            Edit::RotateSecret => settings.secret_version += 1,
+        }
+        pipeline.id.generation += 1;
+        self.server.pipelines.put(pipeline);
+        self.ledger.accounts[environment].is_edited |= matches!(
+            edit,
+            Edit::Job(_) | Edit::Revert | Edit::Suspend(true) | Edit::Active(false) | Edit::RotateSecret
+        );
+    }
+
+    fn new_name(&mut self, stem: &str) -> String {
+        self.users_objects += 1;
+        format!("{stem}-{}", self.users_objects)
+    }
+
+    fn trigger(&mut self, environment: usize, has_values: bool) {
+        let name = self.new_name("trigger");
+        let mut run = self.server.new_run(&name, ENVIRONMENTS[environment], None);
+        run.has_values = has_values;
+        run.is_one_off = true;
+        self.server.runs.put(run);
+    }
+
+    fn backfill(&mut self, environment: usize) {
+        for slots_back in 1..=2 {
+            let name = self.new_name("backfill");
+            let time = self.server.now - SignedDuration::from_secs(slots_back * SLOT_SECONDS);
+            let run = self.server.new_run(&name, ENVIRONMENTS[environment], Some(time));
+            self.server.runs.put(run);
+        }
+    }
+
+    fn cancel(&mut self, pick: Pick) {
+        let runs = self.server.runs.all().into_iter().filter(|run| !run.status.is_finished());
+        let Some(run) = pick.among(runs) else { return };
+        self.server.runs.change(&run, |run| {
+            run.id.generation += 1;
+            if let Some(Ok(spec)) = run.order.as_deref_mut() {
+                spec.cancel = Some(true);
+            }
+        });
+    }
+
+    fn delete_run(&mut self, pick: Pick) {
+        if let Some(run) = pick.among(self.server.runs.all().into_iter()) {
+            self.server.runs.remove(&run.id.name);
+        }
+    }
+
+    fn delete_application(&mut self, pick: Pick) {
+        let Some(application) = pick.among(self.server.applications.all().into_iter()) else { return };
+        if let Some(run) = self.server.runs.get(&application.id.name)
+            && run.status.application_uid.is_none()
+        {
+            self.ledger.launched.remove(&run.id.name);
+        }
+        self.server.applications.remove(&application.id.name);
+    }
+}
