@@ -21,7 +21,7 @@ minutes.containerd := 3
 minutes.kube-controller-manager := 2
 VERSION_FLAGS := $(foreach module,component-base client-go/pkg,-X k8s.io/$(module)/version.gitVersion=$(KUBERNETES))
 
-tools: $(TO_BUILD) $(VENV)/.installed ## Install the control plane, Helm, PySpark and the checkers
+tools: $(TO_BUILD) .tools/bin/promtool $(VENV)/.installed ## Install the control plane, Helm, promtool, PySpark and the checkers
 	@command -v java > /dev/null || { echo "Spark needs Java 17, and there is no java on PATH." >&2; exit 1; }
 
 pod-tools: node-packages tools $(addprefix .tools/bin/,$(NODE_PROGRAMS)) .tools/images/spark.tar .tools/servers/.installed ## Install what real pods need too
@@ -30,6 +30,16 @@ $(addprefix .tools/bin/,$(GO_PROGRAMS) $(NODE_PROGRAMS)): .tools/bin/%:
 	@echo "Building $* from source, once. It takes about $(or $(minutes.$*),1) min on two cores."
 	@cd tools/$(or $(module.$*),go) && CGO_ENABLED=0 go build -tags=no_btrfs,no_devmapper,no_zfs \
 	  -gcflags=all=-dwarf=false -ldflags='-s -w $(VERSION_FLAGS)' -o $(CURDIR)/$@ $(or $(package.$*),k8s.io/kubernetes/cmd/$*)
+
+# The one on PATH, or else Debian's, which is unpacked here without root.
+.tools/bin/promtool:
+	@mkdir -p $(@D)
+	@if command -v promtool > /dev/null; then ln -s "$$(command -v promtool)" $@; exit; fi; \
+	  command -v apt-get > /dev/null || { echo "Put Prometheus's promtool on PATH." >&2; exit 1; }; \
+	  echo "Fetching promtool."; folder=$$(mktemp -d); trap 'rm -rf $$folder' EXIT; cd $$folder; mkdir -p lists/partial; \
+	  apt="apt-get -qq -o Dir::State::Lists=$$folder/lists -o Dir::Cache=$$folder -o APT::Sandbox::User=$$(id -un)"; \
+	  $$apt update; $$apt download promtool 2> /dev/null || $$apt download prometheus; \
+	  dpkg --extract ./*.deb . && cp usr/bin/promtool $(CURDIR)/$@
 
 $(VENV)/.installed: tools/requirements.txt
 	@echo "Installing PySpark and the Python checkers. It takes about 2 min."

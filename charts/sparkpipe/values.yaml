@@ -44,6 +44,16 @@ log:
   level: info
 
 metrics:
+  # Gauges for each pipeline and environment: up to three series each.
+  perPipeline: false
+  prometheusRule:
+    # Alerts on those gauges, which it turns on. Needs the Prometheus operator's CRDs.
+    enabled: false
+    labels: {}
+    # How long a due slot may wait for its driver.
+    lateAfterSeconds: 1800
+    # How long a scheduled environment may go without a success. 0 leaves that alert out.
+    staleAfterSeconds: 0
   serviceMonitor:
     # Needs the Prometheus operator's CRDs.
     enabled: false

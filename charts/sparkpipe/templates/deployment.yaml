@@ -40,6 +40,9 @@ spec:
             {{- if not .Values.secretAccess }}
             - --no-secret-access
             {{- end }}
+            {{- if or .Values.metrics.perPipeline (.Values.metrics.prometheusRule).enabled }}
+            - --per-pipeline-metrics
+            {{- end }}
             {{- if .Values.applicationDefaults }}
             - --application-defaults=/etc/sparkpipe/application.json
             {{- end }}

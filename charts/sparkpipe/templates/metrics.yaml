@@ -24,6 +24,7 @@ spec:
   selector:
     matchLabels: {{- include "sparkpipe.selector" $ | nindent 6 }}
   endpoints:
-    - {port: http, path: /metrics, interval: {{ .interval }}}
+    # `honorLabels` keeps a pipeline's own `namespace`, where Prometheus would put the operator's.
+    - {port: http, path: /metrics, interval: {{ .interval }}, honorLabels: true}
 {{- end }}
 {{- end }}
