@@ -22,6 +22,7 @@ class Operator(Process):
         proxy: int | None = None,
         elects: bool = False,
         log_level: str = "info",
+        binary: Path = SPARKPIPE,
     ) -> None:
         """Without `elects`, a killed operator's successor need not wait for the Lease."""
         name = f"operator-{next(_numbers)}"
@@ -48,7 +49,7 @@ class Operator(Process):
         replaced = {flag.split("=")[0] for flag in flags} | (set() if elects else {"--leader-elect"})
         arguments = [flag for flag in arguments if flag.split("=")[0] not in replaced]
         variables = environment(KUBECONFIG=str(kubeconfig), RUST_LOG=log_level)
-        super().__init__([str(SPARKPIPE), *arguments, *flags], plane.folder / f"{name}.log", variables)
+        super().__init__([str(binary), *arguments, *flags], plane.folder / f"{name}.log", variables)
 
     def fetch(self, path: str) -> tuple[int, str]:
         connection = http.client.HTTPConnection("127.0.0.1", self.port, timeout=30)
