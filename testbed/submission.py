@@ -9,6 +9,7 @@ from pathlib import Path
 from .client import Json
 
 APPLICATION_LABEL = "sparkoperator.k8s.io/app-name"
+SUBMISSION_LABEL = "sparkoperator.k8s.io/submission-id"
 CONTAINERS = {"driver": "spark-kubernetes-driver", "executor": "spark-kubernetes-executor"}
 
 _DEPENDENCY_FLAGS = {"pyFiles": "--py-files", "excludePackages": "--exclude-packages"}

@@ -121,9 +121,9 @@ def start() -> Iterator[Row]:
         statistics.median(baselines),
         elapsed,
         "s",
-        1.5,
+        1.3,
     )
-    yield Row("Peak RSS at 1,000 pipelines with a run each", "", f"{memory:.1f} MiB", memory, " MiB", 40)
+    yield Row("Peak RSS at 1,000 pipelines with a run each", "", f"{memory:.1f} MiB", memory, " MiB", 24)
     large_elapsed, large_memory = _time_and_memory(10_000)
     yield ratio("Time for 10,000 pipelines, against 1,000", elapsed, large_elapsed, "s", 11)
     yield ratio("Peak RSS for 10,000 pipelines, against 1,000", memory, large_memory, "MiB", 11)

@@ -160,6 +160,7 @@ class _Reconciler:
         del variables["PYSPARK_PYTHON"]
         # Kubeflow's user has no home to write to.
         variables["SPARK_SUBMIT_OPTS"] += " -Duser.home=/proc/nonexistent"
+        self._application["metadata"].setdefault("labels", {})[submission.SUBMISSION_LABEL] = identity
         try:
             arguments = submission.to_cluster(self._application, f"k8s://https://{API_ADDRESS}:443", folder)
         except submission.UnsupportedError as error:
