@@ -77,7 +77,7 @@ impl<'a> Environment<'_, 'a> {
         let (intent, name, now) = (&*self.pipeline.intent, self.record.name.clone(), self.planner.now);
         let resolved = intent.resolved(&name);
         let mut obstacle = self.follow_turn()?;
-        self.record.note_successes(&self.planner.facts.runs, self.pipeline.id.created);
+        self.record.note_successes(&self.planner.facts.runs, &self.pipeline.id);
         let has_started = self.note_start(resolved);
         if let Some(reason) = intent.pause(&name) {
             self.record.pause(reason, has_started, resolved);

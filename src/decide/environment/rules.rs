@@ -6,7 +6,7 @@ use jiff::Timestamp;
 
 use super::record::{Holder, Job, Owner, Record, Turn};
 use crate::api::{Failure, LastSuccess, Phase, Reason, Trigger};
-use crate::decide::facts::{Resolved, Run};
+use crate::decide::facts::{Identity, Resolved, Run};
 use crate::render;
 
 /// A run that the operator owes.
@@ -91,8 +91,7 @@ impl Record {
         Some(Failure { reason, message: format!("run {}: {message}", holder.run) })
     }
 
-    /// `since` is when the pipeline was created, since one that is created again is a new one.
-    pub fn note_successes(&mut self, runs: &[Rc<Run>], since: Timestamp) {
+    pub fn note_successes(&mut self, runs: &[Rc<Run>], pipeline: &Identity) {
         for run in runs {
             let (Some(Phase::Succeeded), Some(completion_time)) =
                 (run.status.phase, run.status.completion_time)
@@ -100,9 +99,12 @@ impl Record {
                 continue;
             };
             let counts = !run.has_values && run.status.environment.as_ref() == Some(&self.name);
+            // A pipeline that is created again is a new one.
+            let is_its_own = run.claimed_by.as_ref() == Some(&pipeline.uid)
+                || run.status.start_time >= Some(pipeline.created);
             let is_later = self.last_success.as_ref().is_none_or(|last| run.time > last.time);
             // A run for a day that has not come would hide every true success until then.
-            if counts && is_later && run.time <= completion_time && run.status.start_time >= Some(since) {
+            if counts && is_its_own && is_later && run.time <= completion_time {
                 self.last_success =
                     Some(LastSuccess { run: run.id.name.to_string(), time: run.time, completion_time });
             }
