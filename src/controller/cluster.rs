@@ -17,6 +17,7 @@ use crate::api::{self, ApiError, application};
 use crate::diagnostic::shorten;
 
 const TIMEOUT: Duration = Duration::from_secs(20);
+const METADATA_ONLY: &str = "application/json;as=PartialObjectMetadata;g=meta.k8s.io;v=v1, application/json";
 /// How often one request is sent to a server that asks for patience, as in kubectl.
 const MOST_TRIES: u32 = 10;
 /// The longest `Retry-After` that is obeyed in full.
@@ -272,10 +273,13 @@ impl Cluster {
         }
         let content_type =
             if method == Method::PATCH { "application/merge-patch+json" } else { "application/json" };
+        // Nobody reads the echo of these, and a run's ConfigMap is large.
+        let is_echo = method == Method::POST && matches!(kind, Kind::ConfigMap | Kind::Event);
         let request = http::Request::builder()
             .method(method)
             .uri(path)
             .header(header::CONTENT_TYPE, content_type)
+            .header(header::ACCEPT, if is_echo { METADATA_ONLY } else { "application/json, */*" })
             .body(Body::from(body.map(|body| body.to_string().into_bytes()).unwrap_or_default()))
             .map_err(|error| ApiError::Rejected(error.to_string()))?;
         within_timeout(self.client.send(request)).await

@@ -209,6 +209,12 @@ impl<'a> Environment<'_, 'a> {
         if let Some(application) = application {
             job.is_stream = application.is_stream;
         }
+        // A run resolves when it is committed, which may be after an edit that followed its claim.
+        if let (Some(resolved), Some(run), None) = (resolved, holder, self.record.latest.stop)
+            && facts.is_uncommitted(run)
+        {
+            self.record.latest.set_revision(&resolved.revision);
+        }
         has_started
     }
 

@@ -45,7 +45,6 @@ impl Record {
     pub fn mirror(&mut self, mut holder: Holder, run: Option<&Run>) {
         holder.phase = run.map_or(Phase::Failed, |run| run.status.phase.unwrap_or(Phase::Pending));
         let revision = run.and_then(|run| run.status.revision.as_deref());
-        // A run resolves when it starts, which may be after an edit that followed its claim.
         if let (Owner::Operator(_), Some(revision)) = (&holder.owner, revision)
             && render::is_comparable(revision)
         {

@@ -182,6 +182,13 @@ impl Facts {
         self.learned.commitments.get(&run.id.name)
     }
 
+    /// Whether this reconcile knows that the run has no ConfigMap yet.
+    pub(super) fn is_uncommitted(&self, run: &Run) -> bool {
+        let was_without =
+            self.has_done(Verb::CreateRun, &run.id.name) || self.commitment(run) == Some(&Commitment::None);
+        was_without && self.outcome(Verb::Commit, &run.id.name).is_none()
+    }
+
     pub(super) fn live_version(&self) -> Option<u64> {
         self.learned.live_version
     }

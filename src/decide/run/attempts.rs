@@ -34,10 +34,10 @@ pub fn track(status: &mut RunStatus, application: &Application, drivers: &[&Pod]
             return;
         }
     };
-    let is_known = status.attempts.last().is_some_and(|last| last.submission.as_deref() == submission);
+    let is_known = status.attempts.iter().any(|old| old.submission.as_deref() == submission);
     let attempt = match status.attempt.take() {
         Some(open) => *open,
-        None if is_known => return improve_cause(status, driver),
+        None if is_known => return improve_cause(status, submission, driver),
         None => Attempt { submission: submission.map(str::to_owned), ..Attempt::default() },
     };
     let drivers = if application.state == SubmissionFailed { &[] } else { drivers };
@@ -76,9 +76,10 @@ fn account(attempt: &Attempt, drivers: &[&Pod], fallback: &str, noticed: Timesta
 }
 
 /// The watch of pods can be behind that of applications.
-fn improve_cause(status: &mut RunStatus, driver: Option<&Pod>) {
-    if let (Some(last), Some(cause)) = (status.attempts.last_mut(), driver.and_then(Pod::cause)) {
-        cause.clone_into(&mut last.cause);
+fn improve_cause(status: &mut RunStatus, submission: Option<&str>, driver: Option<&Pod>) {
+    let known = status.attempts.iter_mut().rfind(|old| old.submission.as_deref() == submission);
+    if let (Some(known), Some(cause)) = (known, driver.and_then(Pod::cause)) {
+        cause.clone_into(&mut known.cause);
     }
 }
 

@@ -29,6 +29,12 @@ impl<'a> Started<'_, 'a> {
         {
             return None;
         }
+        // The cache may show an earlier attempt than a live read has, which is not the end of that one.
+        let open = self.status.attempt.as_ref().map(|attempt| attempt.submission.as_deref());
+        let is_another_attempt = open.is_some_and(|open| open != application.submission.as_deref());
+        if is_another_attempt && !self.planner.has_seen_live(Subject::Application, &application.id.name) {
+            return None;
+        }
         let drivers = self.drivers();
         attempts::track(&mut self.status, application, &drivers, self.planner.now);
         if application.state.is_finished() {

@@ -39,7 +39,11 @@ impl Started<'_, '_> {
             let phase = if run.is_operators() { Phase::Pending } else { Phase::Failed };
             return Some(Progress::new(phase, Reason::Inactive, "its environment is no longer active"));
         }
+        let recorded = self.turn?.revision.as_ref();
+        let is_unrecorded = intent.resolved(environment).is_some_and(|it| recorded != Some(&it.revision));
         match facts.setback(Verb::Commit, &run.id.name) {
+            // The pipeline's status names the revision first, or deleting the run would make that run again.
+            None if run.is_operators() && is_unrecorded => None,
             None => {
                 self.planner.act(Action::Commit { run: run.clone(), environment: environment.to_owned() });
                 None

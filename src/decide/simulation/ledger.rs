@@ -7,7 +7,7 @@ use std::rc::Rc;
 use jiff::Timestamp;
 
 use super::api_server::{ApiServer, StoredPipeline};
-use super::spec::{SLOT_SECONDS, Settings, index_of};
+use super::spec::{SLOT_SECONDS, index_of};
 use super::{Verdict, violation};
 use crate::api::{EnvironmentStatus, Phase, Reason, RunStatus, Trigger};
 use crate::decide::{Action, Application, ApplicationState, Run};
@@ -70,12 +70,7 @@ impl Ledger {
                 for entry in &status.environments {
                     let mut earlier = before.pipeline.status.environments.iter();
                     let earlier = earlier.find(|it| it.name == entry.name).cloned().unwrap_or_default();
-                    self.check_entry(
-                        &earlier,
-                        entry,
-                        &before.pipeline.spec[index_of(&entry.name)],
-                        server.now,
-                    )?;
+                    self.check_entry(server, &earlier, entry)?;
                 }
                 Ok(())
             }
@@ -109,11 +104,11 @@ impl Ledger {
 
     fn check_entry(
         &mut self,
+        server: &ApiServer,
         earlier: &EnvironmentStatus,
         entry: &EnvironmentStatus,
-        settings: &Settings,
-        now: Timestamp,
     ) -> Verdict {
+        let (settings, now) = (server.pipeline().spec[index_of(&entry.name)], server.now);
         let account = &mut self.accounts[index_of(&entry.name)];
         let is_paused = settings.is_suspended || !settings.is_active;
         if settings.is_broken && !is_paused && earlier.stop.is_none() && entry.stop.is_some() {
@@ -123,6 +118,11 @@ impl Ledger {
             return violation(7, "the last success went back in time");
         }
         if entry.sequence == earlier.sequence {
+            let is_uncommitted = entry.run_uid.as_deref().is_some_and(|uid| !server.jobs.contains_key(uid));
+            if is_uncommitted && entry.revision != earlier.revision {
+                account.revision = entry.revision.clone();
+                account.has_failed = false;
+            }
             return Ok(());
         }
         let revision = Some(settings.job.revision());

@@ -54,7 +54,14 @@ pub fn check_ready(server: &ApiServer, ledger: &Ledger) -> Verdict {
 /// Guarantee 8, and that each run which guarantee 1 promises does come.
 pub fn check_at_rest(server: &ApiServer, ledger: &Ledger) -> Verdict {
     match active(server, ledger).iter().find(|environment| !environment.is_at_rest()) {
-        Some(restless) => violation(8, format!("hours after the faults stopped: {:?}", restless.entry)),
+        Some(restless) => {
+            let run = restless.entry.run.as_ref().and_then(|name| server.runs.get(name));
+            let status = run.as_ref().map(|run| &run.status);
+            violation(
+                8,
+                format!("hours after the faults stopped: {:?}\nwith its run at {status:?}", restless.entry),
+            )
+        }
         None => Ok(()),
     }
 }
