@@ -74,7 +74,7 @@ def save(space):
 
 
 def restore(space):
-    """Only the UIDs and generations differ, since the API server hands those out."""
+    """Only UIDs, generations and creation times differ, since the API server hands those out."""
     uids = {"the-secret-version": secret_version(space)}
 
     def translated(value):
@@ -85,6 +85,8 @@ def restore(space):
 
     objects = json.loads(re.sub(r'("observedGeneration"): \d+', r"\1: 1", STORED.read_text()))
     for each in objects:
+        if each["kind"] == "SparkPipelineRun":
+            each["spec"].setdefault("time", each["metadata"]["creationTimestamp"])
         uids[each["metadata"]["uid"]] = space.client.create(translated(each))["metadata"]["uid"]
     for each in objects:
         if "status" in each:
