@@ -1,9 +1,7 @@
 //! Kubernetes Events. They are a courtesy, so they never hold up a reconcile or fail one.
 
-use std::time::Duration;
-
 use futures::StreamExt;
-use jiff::{SignedDuration, Timestamp};
+use jiff::Timestamp;
 use serde::de::IgnoredAny;
 use serde_json::json;
 use tokio::sync::mpsc;
@@ -19,9 +17,6 @@ use crate::limits;
 /// Events beyond this many are dropped.
 const BACKLOG: usize = 2000;
 const SENT_AT_ONCE: usize = 2;
-/// How long an Event gives way to a burst of work, such as the slots of a full hour.
-const LONGEST_DELAY: SignedDuration = SignedDuration::from_secs(30);
-const LOOK_AGAIN: Duration = Duration::from_millis(200);
 
 struct Letter {
     namespace: String,
@@ -55,19 +50,9 @@ impl Events {
 }
 
 impl Outbox {
-    pub async fn deliver(self, cluster: &Cluster, is_busy: impl Fn() -> bool) {
-        let letters = futures::stream::unfold(self, async |mut outbox| {
-            let letter = outbox.0.recv().await?;
-            while is_busy() && outbox.can_hold(&letter) {
-                tokio::time::sleep(LOOK_AGAIN).await;
-            }
-            Some((letter, outbox))
-        });
+    pub async fn deliver(mut self, cluster: &Cluster) {
+        let letters = futures::stream::poll_fn(|context| self.0.poll_recv(context));
         letters.for_each_concurrent(SENT_AT_ONCE, |letter| send(cluster, letter)).await;
-    }
-
-    fn can_hold(&self, letter: &Letter) -> bool {
-        self.0.len() < BACKLOG / 2 && Timestamp::now().duration_since(letter.time) < LONGEST_DELAY
     }
 }
 

@@ -99,12 +99,11 @@ pub async fn run(cluster: Cluster, settings: Settings) -> Result<(), Error> {
                 None => std::future::pending().await,
             }
         };
-        let events = outbox.deliver(&operator.cluster, || operator.queue.depth() > WORKERS);
         // The watches start only now, so that a new leader begins from a fresh list.
         tokio::select! {
             biased;
             () = hold => Err(Error::LeaseLost),
-            _ = async { tokio::join!(watch::run(&operator), events, operator.work()) } => Ok(()),
+            _ = async { tokio::join!(watch::run(&operator), outbox.deliver(&operator.cluster), operator.work()) } => Ok(()),
         }
     };
     let stop = async {

@@ -16,8 +16,13 @@ pub fn unmet_requirements(
     environment: &str,
     defaults: &Object,
 ) -> Diagnostics {
-    let written = Written::of(&layers::of(&pipeline.spec, environment).0).over(&Written::defaults(defaults));
+    let (layers, _) = layers::of(&pipeline.spec, environment);
     let mut diagnostics = Diagnostics::default();
+    // Building the schema takes ten times as long as the rest of a small `lint`.
+    if defaults.is_empty() && layers.iter().all(|layer| layer.application.is_none()) {
+        return diagnostics;
+    }
+    let written = Written::of(&layers).over(&Written::defaults(defaults));
     visit(spec, &FULL, &mut Vec::new(), false, &mut |path, fault, is_certain| {
         let diagnostic = fault.at(&written.place(path));
         diagnostics.push(if is_certain { diagnostic } else { diagnostic.warning() });
