@@ -82,11 +82,20 @@ pub struct Store<T> {
     group_of: HashMap<Key, Rc<str>>,
     watches: HashMap<Scope, Progress>,
     listings: u64,
+    /// The objects that we are writing, and what the watch has shown of each meanwhile.
+    writes: HashMap<Key, Vec<News>>,
+}
+
+struct News {
+    /// Unset for a deletion.
+    version: Option<u64>,
+    pipelines: Vec<Key>,
 }
 
 impl<T> Default for Store<T> {
     fn default() -> Self {
-        Store { groups: HashMap::new(), group_of: HashMap::new(), watches: HashMap::new(), listings: 0 }
+        let (groups, group_of, watches, writes) = Default::default();
+        Store { groups, group_of, watches, listings: 0, writes }
     }
 }
 
@@ -98,9 +107,12 @@ struct Progress {
     unlisted: Option<HashSet<Key>>,
 }
 
-/// Taken before a request, to tell afterwards whether a list has overtaken its answer.
-#[derive(Clone, Copy, PartialEq)]
-pub struct Ticket(u64);
+/// A write that has not been answered yet.
+pub struct Ticket {
+    object: Key,
+    /// Tells afterwards whether a list has overtaken the answer.
+    listings: u64,
+}
 
 impl<T: View> Store<T> {
     pub fn group(&self, key: &Key) -> Vec<Rc<T>> {
@@ -137,11 +149,15 @@ impl<T: View> Store<T> {
         progress.version = progress.version.max(version);
         // A list is the whole truth, even if versions went back, as they do when etcd is restored.
         let is_listed = progress.unlisted.as_mut().map(|unlisted| unlisted.remove(&object)).is_some();
-        match self.find(&object).map(|known| known.id().version) {
+        let pipelines = match self.find(&object).map(|known| known.id().version) {
             Some(known) if known > version && !is_listed || known == version && !is_deleted => Vec::new(),
             _ if is_deleted => self.remove(&object).into_iter().collect(),
             _ => self.insert(raw, Rc::new(self.view_of(raw))),
-        }
+        };
+        // It may be the echo of our own write, ahead of the answer.
+        let Some(meanwhile) = self.writes.get_mut(&object) else { return pipelines };
+        meanwhile.push(News { version: (!is_deleted).then_some(version), pipelines });
+        Vec::new()
     }
 
     fn view_of(&self, raw: &Raw) -> T {
@@ -152,20 +168,31 @@ impl<T: View> Store<T> {
         view
     }
 
-    pub fn ticket(&self) -> Ticket {
-        Ticket(self.listings)
+    pub fn begin_write(&mut self, object: Key) -> Ticket {
+        self.writes.entry(object.clone()).or_default();
+        Ticket { object, listings: self.listings }
+    }
+
+    /// Returns the pipelines for which others' changes, during the write, are news.
+    pub fn end_write(&mut self, ticket: Ticket, answer: Option<(&Raw, Rc<T>)>) -> Vec<Key> {
+        let mut meanwhile = self.writes.remove(&ticket.object).unwrap_or_default();
+        if let Some((raw, view)) = answer {
+            meanwhile.retain(|news| news.version != Some(view.id().version));
+            self.remember(&ticket, raw, view);
+        }
+        meanwhile.into_iter().flat_map(|news| news.pipelines).collect()
     }
 
     /// Takes in the answer to our own write, so that its echo from the watch causes no work. An answer
     /// that the watch has passed is left out: the object may have been deleted since.
-    pub fn remember(&mut self, ticket: Ticket, raw: &Raw, view: Rc<T>) {
+    fn remember(&mut self, ticket: &Ticket, raw: &Raw, view: Rc<T>) {
         let progress = self
             .watches
             .get(&None)
             .or_else(|| self.watches.get(&Some(raw.metadata.namespace.as_str().into())));
         let is_ahead =
             progress.is_some_and(|watch| watch.unlisted.is_none() && watch.version < view.id().version);
-        if is_ahead && ticket == self.ticket() {
+        if is_ahead && ticket.listings == self.listings {
             self.insert(raw, view);
         }
     }
@@ -247,5 +274,33 @@ impl Readers {
             .iter()
             .filter(|(key, sources)| in_scope(key) && sources.iter().any(|s| s.0 == kind));
         readers.map(|(key, _)| key.clone()).collect()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_echo_ahead_of_its_answer_is_no_news_but_any_other_change_is() {
+        let stored = |version: &str| {
+            let metadata = serde_json::json!({"namespace": "ns", "name": "run", "resourceVersion": version});
+            let run = serde_json::json!({"metadata": metadata, "spec": {"pipeline": "orders"}});
+            serde_json::from_str::<Raw>(&run.to_string()).unwrap()
+        };
+        let news_after = |seen: &[(&str, bool)], answer: Option<&str>| {
+            let mut store = Store::<Run>::default();
+            let ticket = store.begin_write(Key::new("ns", "run"));
+            for (version, is_deleted) in seen {
+                assert_eq!(store.observe(&None, &stored(version), *is_deleted), []);
+            }
+            let answer = answer.map(stored);
+            store.end_write(ticket, answer.as_ref().map(|raw| (raw, Rc::new(Run::of(raw)))))
+        };
+        let pipeline = [Key::new("ns", "orders")];
+        assert_eq!(news_after(&[("5", false)], Some("5")), []);
+        assert_eq!(news_after(&[("5", false)], None), pipeline);
+        assert_eq!(news_after(&[("5", false), ("6", false)], Some("5")), pipeline);
+        assert_eq!(news_after(&[("5", false), ("6", true)], Some("5")), pipeline);
     }
 }

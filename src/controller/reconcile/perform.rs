@@ -200,7 +200,7 @@ impl<'a> Performer<'a> {
             json!({"metadata": {"uid": application.uid, "annotations": {names::NUDGE_ANNOTATION: now()}}});
         let patch =
             self.operator.cluster.patch(Kind::Application, &self.key.namespace, &application.name, &change);
-        Ok(Answer::Application(Some(self.remembering(patch).await?)))
+        Ok(Answer::Application(Some(self.remembering(&application.name, patch).await?)))
     }
 
     async fn delete(
@@ -220,7 +220,8 @@ impl<'a> Performer<'a> {
     }
 
     async fn create<T: Cached>(&self, object: &Value) -> Result<Rc<T>, ApiError> {
-        self.remembering(self.operator.cluster.create(T::KIND, &self.key.namespace, object)).await
+        let name = object["metadata"]["name"].as_str().unwrap_or_default();
+        self.remembering(name, self.operator.cluster.create(T::KIND, &self.key.namespace, object)).await
     }
 
     /// Replaces the status, unless the object has changed since `current`.
@@ -234,7 +235,7 @@ impl<'a> Performer<'a> {
         let object = json!({"apiVersion": api::API_VERSION, "kind": T::KIND.name(), "metadata": metadata, "status": status});
         let path = format!("{name}/status");
         match self
-            .remembering(self.operator.cluster.replace(T::KIND, &self.key.namespace, &path, &object))
+            .remembering(name, self.operator.cluster.replace(T::KIND, &self.key.namespace, &path, &object))
             .await
         {
             Err(ApiError::NotFound(_)) => Err(ApiError::Conflict),
@@ -244,13 +245,16 @@ impl<'a> Performer<'a> {
 
     async fn remembering<T: Cached>(
         &self,
+        name: &str,
         write: impl Future<Output = Result<Raw, ApiError>>,
     ) -> Result<Rc<T>, ApiError> {
-        let ticket = T::store(&mut self.operator.cache.borrow_mut()).ticket();
-        let raw = write.await?;
-        let view = Rc::new(T::of(&raw));
-        T::store(&mut self.operator.cache.borrow_mut()).remember(ticket, &raw, view.clone());
-        Ok(view)
+        let cache = &self.operator.cache;
+        let ticket = T::store(&mut cache.borrow_mut()).begin_write(Key::new(&self.key.namespace, name));
+        let written = write.await.map(|raw| (Rc::new(T::of(&raw)), raw));
+        let answer = written.as_ref().ok().map(|(view, raw)| (raw, view.clone()));
+        let concerned = T::store(&mut cache.borrow_mut()).end_write(ticket, answer);
+        self.operator.queue.add(concerned);
+        written.map(|(view, _)| view)
     }
 }
 
