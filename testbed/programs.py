@@ -15,6 +15,11 @@ from typing import TypeVar
 ROOT = Path(__file__).resolve().parent.parent
 SPARKPIPE = Path(os.environ.get("SPARKPIPE_BINARY", ROOT / "target/debug/sparkpipe"))
 
+# The version that has the jars of images/spark.
+CONNECTORS_VERSION = "4.1.4"
+# What `warm_up.py` has left in a virtual environment.
+CLASS_ARCHIVE = "classes.jsa"
+
 _FROM_THE_SYSTEM = ("dnsmasq", "java", "unshare")
 
 T = TypeVar("T")
@@ -42,10 +47,23 @@ def environment(**extra: str) -> dict[str, str]:
         "COLUMNS": "110",
         "SPARK_LOCAL_IP": "127.0.0.1",
         "PYSPARK_PYTHON": sys.executable,
-        # Short jobs spend most of their time in the optimising compiler, and gain nothing from it.
-        "SPARK_SUBMIT_OPTS": "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC",
+        "SPARK_SUBMIT_OPTS": quick_start(Path(sys.prefix)),
         **extra,
     }
+
+
+def quick_start(venv: Path) -> str:
+    """Java's options for the Spark in `venv`. Short jobs are mostly the loading and optimising of classes."""
+    archive = venv / CLASS_ARCHIVE
+    shared = f" -XX:SharedArchiveFile={archive} -Xlog:disable" if archive.exists() and " " not in str(archive) else ""
+    return f"-XX:TieredStopAtLevel=1 -XX:+UseSerialGC{shared}"
+
+
+def spark_variables(version: str) -> dict[str, str]:
+    """For another PySpark in `.tools` than the usual one."""
+    venv = ROOT / f".tools/pyspark-{version}"
+    (home,) = venv.glob("lib/*/site-packages/pyspark")
+    return {"SPARK_HOME": str(home), "SPARK_SUBMIT_OPTS": quick_start(venv)}
 
 
 def free_port() -> int:

@@ -1,6 +1,7 @@
 # Installs what is missing into .tools/. Programs in KUBEBUILDER_ASSETS are used instead of being built.
 KUBERNETES := v1.37.2
 CONNECTORS_SPARK := $(shell sed -n 's|.*<spark.version>\(.*\)<.*|\1|p' images/spark/pom.xml)
+WITH_CONNECTORS := .tools/pyspark-$(CONNECTORS_SPARK)/bin
 GO_PROGRAMS := etcd kube-apiserver kubectl kube-controller-manager helm
 TO_BUILD := $(foreach name,$(GO_PROGRAMS),$(if $(and $(KUBEBUILDER_ASSETS),$(wildcard $(KUBEBUILDER_ASSETS)/$(name))),,.tools/bin/$(name)))
 
@@ -24,7 +25,10 @@ VERSION_FLAGS := $(foreach module,component-base client-go/pkg,-X k8s.io/$(modul
 tools: $(TO_BUILD) .tools/bin/promtool $(VENV)/.installed ## Install the control plane, Helm, promtool, PySpark and the checkers
 	@command -v java > /dev/null || { echo "Spark needs Java 17, and there is no java on PATH." >&2; exit 1; }
 
-pod-tools: node-packages tools $(addprefix .tools/bin/,$(NODE_PROGRAMS)) .tools/images/spark.tar .tools/servers/.installed ## Install what real pods need too
+connectors: .tools/pyspark-$(CONNECTORS_SPARK)/classes.jsa .tools/servers/.installed ## Install the connectors' jars, PostgreSQL and Kafka
+
+pod-tools: node-packages tools connectors $(addprefix .tools/bin/,$(NODE_PROGRAMS)) .tools/images/spark.tar \
+  .tools/pyspark-4.0.4/classes.jsa ## Install what real pods need too
 
 $(addprefix .tools/bin/,$(GO_PROGRAMS) $(NODE_PROGRAMS)): .tools/bin/%:
 	@echo "Building $* from source, once. It takes about $(or $(minutes.$*),1) min on two cores."
@@ -49,8 +53,19 @@ $(VENV)/.installed: tools/requirements.txt
 	@echo "Installing PySpark $*. It takes about 1 min."
 	@$(PYTHON) -m venv $(@D) && $(@D)/bin/pip install -q pyspark==$* pytest && touch $@
 
+# Java starts in half the time from an archive of the classes that a job loads.
+.tools/venv/classes.jsa: $(VENV)/.installed
+.tools/pyspark-4.0.4/classes.jsa: .tools/pyspark-4.0.4/.installed
+.tools/pyspark-$(CONNECTORS_SPARK)/classes.jsa: .tools/pyspark-$(CONNECTORS_SPARK)/.connectors
+.tools/%/classes.jsa: testbed/warm_up.py
+	@echo "Preparing the classes of $*. It takes about 1 min."
+	@folder=$$(mktemp -d); trap 'rm -rf $$folder' EXIT; cd $$folder; rm -f $(CURDIR)/$@; unset SPARK_HOME SPARK_CONF_DIR; \
+	  PATH=$(CURDIR)/$(@D)/bin:$$PATH SPARK_LOCAL_IP=127.0.0.1 \
+	  SPARK_SUBMIT_OPTS="-XX:TieredStopAtLevel=1 -XX:+UseSerialGC -XX:ArchiveClassesAtExit=$(CURDIR)/$@" \
+	  spark-submit $(CURDIR)/testbed/warm_up.py > log 2>&1 || { tail -n 30 log >&2; exit 1; }
+
 # Each program that the node needs of the system, and its Debian package.
-NODE_PACKAGES := runc:runc dnsmasq:dnsmasq-base tini:tini ip:iproute2 mmdebstrap:mmdebstrap xz:xz-utils mvn:maven \
+NODE_PACKAGES := runc:runc dnsmasq:dnsmasq-base tini:tini ip:iproute2 hostname:hostname mmdebstrap:mmdebstrap xz:xz-utils mvn:maven \
   javac:default-jdk-headless
 
 node-packages:
@@ -77,7 +92,7 @@ node-packages:
 	  --customize-hook='chroot "$$1" groupmod --gid 185 spark' bookworm $@
 
 .tools/images/spark.tar: .tools/images/debian.tar .tools/pyspark-4.0.4/.installed \
-  .tools/pyspark-$(CONNECTORS_SPARK)/.connectors $(addprefix testbed/pods/,images.py oci.py entrypoint.sh) | $(VENV)/.installed
+  .tools/pyspark-$(CONNECTORS_SPARK)/.connectors $(addprefix testbed/pods/,images.py oci.py entrypoint.sh) testbed/warm_up.py | $(VENV)/.installed
 	@echo "Laying out the Spark images."
 	@$(VENV)/python -m testbed.pods.images $<
 

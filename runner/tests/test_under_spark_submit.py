@@ -8,6 +8,8 @@ from pathlib import Path
 
 import pyspark
 
+from testbed.programs import quick_start
+
 SWALLOW = """
 def swallow(rows):
     try:
@@ -40,7 +42,7 @@ def test_the_jvms_log_is_scrubbed_and_sigterm_stops_a_stream_cleanly(binary, tmp
         "SPARK_HOME": str(Path(pyspark.__file__).parent),
         "SPARK_CONF_DIR": str(tmp_path),
         "PYSPARK_PYTHON": sys.executable,
-        "SPARK_SUBMIT_OPTS": "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC",
+        "SPARK_SUBMIT_OPTS": quick_start(Path(sys.prefix)),
     }
     command = [binary, "run", "plan.json", "--parameters-from-env"]
     log = ""

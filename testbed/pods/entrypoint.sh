@@ -3,14 +3,17 @@
 # points of some images do, so that a secret on a command line would show in the log.
 set -eux
 
-# Short jobs spend most of their time in the optimising compiler, and gain nothing from it.
-quick_start=(-XX:TieredStopAtLevel=1 -XX:+UseSerialGC)
+# Short jobs are mostly the loading and optimising of classes. The archive of them holds for one order of the jars.
+quick_start=(-XX:TieredStopAtLevel=1 -XX:+UseSerialGC "${CLASS_ARCHIVE:--XX:SharedArchiveFile=/opt/classes.jsa}" -Xlog:disable)
+set +x
+jars=$(LC_ALL=C; printf '%s:' /opt/spark/jars/*.jar)
+set -x
 
 role=$1
 shift
 if [ "$role" = driver ]; then
   export SPARK_SUBMIT_OPTS="${quick_start[*]}"
-  exec tini -- /opt/spark/bin/spark-submit --deploy-mode=client \
+  exec tini -- /opt/spark/bin/spark-submit --deploy-mode=client --driver-class-path="${jars%:}" \
     --conf="spark.driver.bindAddress=$SPARK_DRIVER_BIND_ADDRESS" "$@"
 fi
 
@@ -19,7 +22,7 @@ for number in $(compgen -v SPARK_JAVA_OPT_ | cut -d _ -f 4 | sort -n); do
   name=SPARK_JAVA_OPT_$number
   java_options+=("${!name}")
 done
-exec tini -- java "${java_options[@]}" -classpath "${SPARK_CONF_DIR:-/opt/spark/conf}:/opt/spark/jars/*:$PWD" \
+exec tini -- java "${java_options[@]}" -classpath "$jars${SPARK_CONF_DIR:-/opt/spark/conf}:$PWD" \
   org.apache.spark.scheduler.cluster.k8s.KubernetesExecutorBackend \
   --app-id "$SPARK_APPLICATION_ID" --executor-id "$SPARK_EXECUTOR_ID" --podName "$SPARK_EXECUTOR_POD_NAME" \
   --driver-url "$SPARK_DRIVER_URL" --hostname "$SPARK_EXECUTOR_POD_IP" \

@@ -4,11 +4,14 @@ from __future__ import annotations
 
 import json
 import re
+import shutil
+import subprocess
 import sys
 import tempfile
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from ..programs import ROOT, SPARKPIPE
+from ..programs import CONNECTORS_VERSION, ROOT, SPARKPIPE
 from .oci import Image, write_archive, write_layer
 
 SPARK_ARCHIVE = ROOT / ".tools/images/spark.tar"
@@ -16,7 +19,7 @@ PAUSE = "example.com/pause:1"
 # Laid out as the official image is, and under its name, so that pipelines get it by default.
 STOCK_SPARK = "docker.io/apache/spark:4.0.4"
 # With the jars of images/spark, and under the name that the docs give it.
-CONNECTORS_SPARK = "example.com/spark:4.1.4"
+CONNECTORS_SPARK = f"example.com/spark:{CONNECTORS_VERSION}"
 OPERATOR_REPOSITORY = "example.com/sparkpipe"
 OPERATOR_TAG = "test"
 # Spark would otherwise look for packages in Maven's public repository first.
@@ -53,7 +56,26 @@ def spark_image(name: str, debian: Path, scratch: Path) -> Image:
         "WorkingDir": "/opt/spark/work-dir",
         "Entrypoint": ["/opt/entrypoint.sh"],
     }
-    return Image(name, [debian, layer], config)
+    return Image(
+        name, [debian, layer, _class_archive([debian, layer], variables, scratch / f"{layer.stem}-root")], config
+    )
+
+
+def _class_archive(layers: Sequence[Path], variables: Mapping[str, str], root: Path) -> Path:
+    """A layer with the classes that a job loads, as the image's own Java has prepared them. It halves each start."""
+    root.mkdir()
+    for layer in layers:
+        subprocess.run(["tar", "-xf", layer, "-C", root], check=True)
+    shutil.copy(ROOT / "testbed/warm_up.py", root / "tmp")
+    (root / "etc/hosts").write_text("127.0.0.1 localhost\n")
+    inside = 'ip link set lo up && hostname localhost && exec unshare --root="$0" --wd=/tmp --mount-proc "$@"'
+    job = ["/opt/entrypoint.sh", "driver", "/tmp/warm_up.py"]
+    own = {"CLASS_ARCHIVE": "-XX:ArchiveClassesAtExit=/opt/classes.jsa", "SPARK_DRIVER_BIND_ADDRESS": "127.0.0.1"}
+    command = ["unshare", "--net", "--uts", "--pid", "--fork", "sh", "-c", inside, str(root), *job]
+    done = subprocess.run(command, env={**variables, **own}, capture_output=True, text=True, check=False)
+    if done.returncode != 0:
+        raise RuntimeError(f"the image's first job failed: {done.stdout[-3000:]}{done.stderr[-3000:]}")
+    return write_layer(Path(f"{root}.tar"), {"/opt/classes.jsa": root / "opt/classes.jsa"})
 
 
 def build_spark_archive(debian: Path) -> None:

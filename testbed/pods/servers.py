@@ -10,6 +10,7 @@ import subprocess
 import threading
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 
+from .. import postgres
 from ..control_plane import ControlPlane
 from ..programs import ROOT, environment, wait_for
 from .isolation import NODE_ADDRESS
@@ -79,16 +80,8 @@ class Servers:
         )
 
     def _start_postgres(self) -> None:
-        folder, password = self._plane.folder / "postgres", self._plane.folder / "postgres-password"
-        password.write_text(DATABASE_PASSWORD)
-        # PostgreSQL refuses to be root. In a user namespace it is not, and can still read the checkout.
-        not_root = ["--user", "--map-user=1000", "--map-group=1000"]
-        settings = [f"--username={USER}", f"--pwfile={password}", "--auth=scram-sha-256", "--encoding=UTF8"]
-        initialize = ["unshare", *not_root, str(_PROGRAMS / "bin/initdb"), *settings, "--locale=C", "-N", str(folder)]
-        subprocess.run(initialize, check=True, stdout=subprocess.DEVNULL)
-        (folder / "pg_hba.conf").write_text("host all all all scram-sha-256\n")
-        server = [str(_PROGRAMS / "bin/postgres"), "-D", str(folder), "-h", NODE_ADDRESS, "-k", "", "-F"]
-        self._plane.start("unshare", *not_root, *server)
+        command = postgres.prepare(self._plane.folder, USER, DATABASE_PASSWORD, NODE_ADDRESS, PORTS["db-staging"])
+        self._plane.start(*command)
 
     def _start_kafka(self) -> None:
         # Escaped once for JAAS, and once more for the properties file.

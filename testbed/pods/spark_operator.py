@@ -18,7 +18,7 @@ from datetime import UTC, datetime
 from .. import submission
 from ..client import UNREACHABLE, ApiError, Client, Json
 from ..control_plane import ControlPlane
-from ..programs import environment
+from ..programs import environment, spark_variables
 from . import images
 from .isolation import API_ADDRESS
 
@@ -155,7 +155,7 @@ class _Reconciler:
         folder = self._plane.folder / "submissions" / identity
         folder.mkdir(parents=True)
         variables = environment(KUBECONFIG=str(self._plane.kubeconfig), **images.NO_PUBLIC_MAVEN)
-        variables["SPARK_HOME"] = str(images.spark_home(images.STOCK_SPARK))
+        variables.update(spark_variables(images.STOCK_SPARK.rpartition(":")[2]))
         # spark-submit would hand this machine's Python on to the driver.
         del variables["PYSPARK_PYTHON"]
         # Kubeflow's user has no home to write to.
