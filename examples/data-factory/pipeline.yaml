@@ -16,6 +16,8 @@ spec:
   values:
     folder: {expr: "run.time.addDays(-1).formatDate('yyyy/MM/dd')"}
   runPolicy: {schedule: "0 6 * * *", timeZone: America/New_York}
+  application:
+    sparkConf: {spark.sql.session.timeZone: "${run.timeZone}"}
   environments:
     test: {}
     prod:
@@ -26,7 +28,7 @@ spec:
         type: batch
         format: csv
         schema: day date, region string, product string, units int
-        options: {path: data/sales.csv, header: true}
+        options: {path: data/sales.csv, header: true, enforceSchema: false}
       totals:
         sql: |
           select $group_by, sum(units) as units, $caption as caption, min($sample) as sample

@@ -22,6 +22,7 @@ spec:
         db_password: {name: orders-db, key: password}
       application:
         executor: {instances: 4}
+        sparkConf: {spark.sql.session.timeZone: "${run.timeZone}"}
       runPolicy: {schedule: "15 2 * * *", timeZone: Europe/Berlin}
   plan:
     components:
@@ -37,7 +38,9 @@ spec:
         type: batch
         format: csv
         schema: id int, name string, country string
-        options: {path: "${customers}", header: true}
+        options: {path: "${customers}", header: true, enforceSchema: false}
+        checks:
+          one_each: {unique: [id]}
       revenue:
         sql: |
           select country, count(*) as orders, sum(amount) as revenue
@@ -45,6 +48,9 @@ spec:
           where amount >= $min_amount
           group by country
           order by country
+        cache: true
+        checks:
+          not_empty: {minRows: 1}
     sinks:
       gold: {type: batch, format: parquet, mode: OVERWRITE, options: {path: "${out}"}}
       log: {type: show}

@@ -153,7 +153,7 @@ impl Scope<'_> {
     }
 
     /// Refuses a template that is too large before any work goes into it.
-    fn fits(&mut self, template: &str, place: &Place) -> bool {
+    pub(super) fn fits(&mut self, template: &str, place: &Place) -> bool {
         if template.len() > crate::limits::RUN_BYTES {
             self.spend(template.len(), place);
         }
@@ -197,7 +197,7 @@ impl Scope<'_> {
         is_whole.then_some(setting)
     }
 
-    fn fill_plain(&mut self, placeholder: &Placeholder, place: &Place) -> Option<Rc<Parameter>> {
+    pub(super) fn fill_plain(&mut self, placeholder: &Placeholder, place: &Place) -> Option<Rc<Parameter>> {
         match self.fill(placeholder, false, place)? {
             Filled::Value(value) => Some(value),
             Filled::Secret => None,
@@ -285,7 +285,7 @@ fn is_another_tools(name: &str, default: &str, found: &Lookup) -> bool {
 }
 
 /// Writes `${name}` as its context needs, and returns the value's length.
-fn write_placeholder(
+pub(super) fn write_placeholder(
     writer: &mut Writer,
     name: &str,
     value: &Parameter,

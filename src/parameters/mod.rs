@@ -3,10 +3,12 @@
 mod bindings;
 mod computed;
 mod config_map;
+mod database_sql;
 mod declaration;
 mod expand;
 pub mod layers;
 pub mod name;
+mod paths;
 pub mod plain_secret;
 pub mod reference;
 mod scope;

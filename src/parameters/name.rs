@@ -3,8 +3,8 @@
 use crate::diagnostic::{Fault, quoted};
 use crate::template;
 
-pub const BUILT_IN: [&str; 6] =
-    ["run.name", "run.pipeline", "run.namespace", "run.environment", "run.time", "run.date"];
+pub const BUILT_IN: [&str; 7] =
+    ["run.name", "run.pipeline", "run.namespace", "run.environment", "run.time", "run.date", "run.timeZone"];
 
 pub fn check(name: &str) -> Result<(), Fault> {
     let (cause, remedy) = if !template::is_name(name) {

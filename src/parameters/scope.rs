@@ -50,7 +50,8 @@ pub struct Scope<'a> {
 impl<'a> Scope<'a> {
     /// `identity` holds the run's name, pipeline, namespace and environment.
     pub fn new(bindings: Bindings<'a>, identity: [&str; 4], clock: Clock, diagnostics: Diagnostics) -> Self {
-        let times = [Parameter::Timestamp(clock.time), Parameter::Date(clock.date())];
+        let zone = Parameter::String(clock.zone.iana_name().unwrap_or("UTC").to_owned());
+        let times = [Parameter::Timestamp(clock.time), Parameter::Date(clock.date()), zone];
         let built_in = identity.map(|text| Parameter::String(text.to_owned())).into_iter().chain(times);
         let entry = |(name, value): (&str, Parameter)| (name.to_owned(), Lookup::Value(Rc::new(value)));
         let mut scope = Scope {
@@ -86,6 +87,10 @@ impl<'a> Scope<'a> {
 
     pub fn type_name(&self, name: &str) -> String {
         self.rules(name).type_name()
+    }
+
+    pub(super) fn scalar_kind(&self, name: &str) -> ParameterType {
+        self.rules(name).scalar_kind()
     }
 
     /// Counts resolved bytes against the run's limit. False once it is passed.

@@ -5,6 +5,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use serde_json::Value;
 
 use super::format::{COMPONENTS, Kind};
+use super::lineage::{Node, Set};
+use super::reads::Read;
 use super::wiring::{self, Flow, Flows, Wire};
 use super::{Resolver, Site};
 use crate::diagnostic::{Fault, Place, choices, did_you_mean, listed, quoted};
@@ -19,6 +21,21 @@ pub(super) struct Part<'v> {
     pub written: &'v Object,
     pub resolved: Object,
     pub site: Site,
+}
+
+impl Part<'_> {
+    /// A ref's own `checks` and `cache` go on top of those in its file.
+    fn add_fields_of(&mut self, reference: &Part) {
+        let own = reference.resolved.iter().filter(|(field, _)| matches!(field.as_str(), "checks" | "cache"));
+        for (field, value) in own {
+            match (self.resolved.get_mut(field), value) {
+                (Some(Value::Object(checks)), Value::Object(more)) => checks.extend(more.clone()),
+                _ => {
+                    self.resolved.insert(field.clone(), value.clone());
+                }
+            }
+        }
+    }
 }
 
 /// The names that a component can read, by their lower-case form, since SQL ignores case.
@@ -43,7 +60,7 @@ impl Resolver<'_, '_, '_> {
         }
         let written = self.map(value, &site.place)?;
         let kind = self.check(kind_of(written, kinds), &site.place.key("type"))?;
-        let mut resolved = self.record(written, kind.fields, Some("type"), &site.place);
+        let mut resolved = self.record(written, kind.fields(), Some("type"), &site.place);
         resolved.insert("type".into(), kind.name.into());
         self.needs.extend(super::connectors::of(&resolved, &site.place));
         let part = Part { kind: kind.name, written, resolved, site: site.clone() };
@@ -74,13 +91,23 @@ impl Resolver<'_, '_, '_> {
         }
         let (value, place) = self.library.load(&key, place, &mut self.scope.diagnostics)?;
         self.open_refs.push(key);
-        let finished = self.part(&value, kinds, &Site { place, ref_name: ref_name.clone() }, finish);
+        let site = Site { place, ref_name: ref_name.clone() };
+        let finished = self.part(&value, kinds, &site, &mut |this, mut loaded| {
+            loaded.add_fields_of(reference);
+            finish(this, loaded)
+        });
         self.open_refs.pop();
         finished
     }
 
     /// Resolves a set of components that can see each other and the names in `given`.
-    pub(super) fn components(&mut self, value: Option<&Value>, site: &Site, given: Flows) -> (Object, Flows) {
+    pub(super) fn components(
+        &mut self,
+        value: Option<&Value>,
+        site: &Site,
+        set: Set,
+        given: Flows,
+    ) -> (Object, Flows) {
         let none = Object::new();
         let written = value.and_then(|value| self.map(value, &site.place)).unwrap_or(&none);
         let visible =
@@ -96,7 +123,8 @@ impl Resolver<'_, '_, '_> {
             self.scope.spend(name.len(), &site.place);
             match self.part(value, COMPONENTS, &site, &mut |this, part| this.component(part, name, &visible))
             {
-                Some((component, wire)) => {
+                Some((component, mut wire)) => {
+                    self.add_to_lineage(set, name, &mut wire);
                     resolved.insert(name.clone(), component.into());
                     wires.insert(name.clone(), wire);
                 }
@@ -106,26 +134,52 @@ impl Resolver<'_, '_, '_> {
                 }
             }
         }
-        (resolved, wiring::check(&wires, flows, &mut self.scope.diagnostics))
+        let flows = wiring::check(&wires, flows, &mut self.scope.diagnostics);
+        for (name, wire) in &wires {
+            self.check_against_flow(&resolved[name], flows.get(name), &wire.place);
+        }
+        (resolved, flows)
+    }
+
+    fn add_to_lineage(&mut self, set: Set, name: &str, wire: &mut Wire) {
+        let lineage = &mut self.dataflow.lineage;
+        let mut node = std::mem::take(&mut wire.node);
+        let inputs = wire.inputs.iter().map(|input| set.name(input));
+        match wire.inlets.take() {
+            Some(inlets) => inlets
+                .into_iter()
+                .zip(inputs)
+                .for_each(|(inlet, input)| lineage.node(inlet).inputs.push(input)),
+            None => node.inputs.extend(inputs),
+        }
+        *lineage.node(set.name(name)) = node;
     }
 
     fn component(&mut self, mut part: Part, name: &str, visible: &Visible) -> (Object, Wire) {
         let place = part.site.place.clone();
         let using = part.resolved.get("using").and_then(Value::as_array).into_iter().flatten();
         let inputs = using.filter_map(Value::as_str).map(str::to_owned).collect();
-        let mut wire = Wire { place: place.clone(), inputs, flow: Flow::Batch, is_opaque: false };
+        let (flow, node) = (Flow::Batch, Node::default());
+        let mut wire = Wire { place: place.clone(), inputs, flow, is_opaque: false, node, inlets: None };
         match part.kind {
             "sql" => self.find_inputs(&part, name, visible, &mut wire),
             "inline" => self.inline(&mut part),
-            "batch" => self.require_format_or_table(&part),
+            "batch" => wire.node.reads = self.source(&mut part),
             "stream" => {
                 wire.flow = Flow::Stream;
-                self.require_format_or_table(&part);
+                wire.node.reads = self.source(&mut part);
             }
             "fragment" => self.fragment(&mut part, &mut wire),
             "wrapper" => self.wrapper(&mut part, &mut wire),
-            "map" | "transform" => wire.is_opaque = true,
+            "map" | "transform" => {
+                wire.is_opaque = true;
+                wire.node.may_detach = self.python_may_detach;
+            }
             _ => {}
+        }
+        if part.resolved.contains_key("checks") {
+            wire.node.checks =
+                Some(if part.written.contains_key("checks") { place.key("checks") } else { place.clone() });
         }
         let count = wire.inputs.len();
         // A `using` that is missing or did not resolve has been reported.
@@ -159,6 +213,7 @@ impl Resolver<'_, '_, '_> {
         let is_explicit = part.written.contains_key("using");
         let given: BTreeSet<_> = wire.inputs.iter().map(|input| input.to_lowercase()).collect();
         wire.flow = if query.is_some() { Flow::Batch } else { Flow::Unknown };
+        wire.node.reads = Read::in_sql(query.unwrap_or_default());
         for table in sql::tables(query.unwrap_or_default()).difference(&given) {
             // A component that reads its own name means the catalog's table of that name.
             let remedy = match visible.get(table).filter(|component| **component != name) {
@@ -171,6 +226,7 @@ impl Resolver<'_, '_, '_> {
                 None => did_you_mean(table, visible.values().copied().filter(|component| *component != name)),
             };
             wire.flow = Flow::Unknown;
+            wire.node.inputs.push(Set::VIEWS.name(table));
             if let Some(remedy) = remedy {
                 let cause = format!(
                     "{} is no input of this component, so Spark will look in its catalog",
@@ -211,10 +267,13 @@ impl Resolver<'_, '_, '_> {
 
     fn fragment(&mut self, part: &mut Part, wire: &mut Wire) {
         let given = wire.inputs.iter().map(|input| (input.clone(), Flow::Unknown)).collect();
+        let set = self.dataflow.lineage.new_set();
         let (components, flows) =
-            self.components(part.written.get("components"), &part.site.key("components"), given);
+            self.components(part.written.get("components"), &part.site.key("components"), set, given);
         part.resolved.insert("components".into(), components.into());
         let providing = part.resolved.get("providing").and_then(Value::as_str);
+        wire.node.inputs.extend(providing.map(|name| set.name(name)));
+        wire.inlets = Some(wire.inputs.iter().map(|input| set.name(input)).collect());
         wire.flow = providing
             .and_then(|name| self.flow_of(name, &flows, &wire.place.key("providing")))
             .unwrap_or(Flow::Unknown);
@@ -261,6 +320,8 @@ impl Resolver<'_, '_, '_> {
         part.resolved.insert("component".into(), component.into());
         wire.flow = inner.flow;
         wire.is_opaque = inner.is_opaque;
+        wire.node = inner.node;
+        wire.inlets = inner.inlets;
     }
 
     /// Looking for a near name costs the whole plan each time, so it is done only so often.

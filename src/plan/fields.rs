@@ -21,14 +21,15 @@ impl Resolver<'_, '_, '_> {
         self.check(value.as_object().ok_or_else(|| shape::wrong_type(value, "a map")), place)
     }
 
-    /// The fields that resolve. Nested parts are left to the caller, as is `own`, a field that it has read.
+    /// The fields that resolve. Nested parts and `query` are left to the caller, as is `own`, a field that it has read.
     pub(super) fn record(
         &mut self,
         written: &Object,
-        fields: &[Field],
+        fields: impl IntoIterator<Item = &'static Field, IntoIter: Clone>,
         own: Option<&str>,
         place: &Place,
     ) -> Object {
+        let fields = fields.into_iter();
         let mut resolved = Object::new();
         let mut explains_missing = false;
         for (name, value) in written.iter().filter(|(name, _)| Some(name.as_str()) != own) {
@@ -36,21 +37,21 @@ impl Resolver<'_, '_, '_> {
             if self.scope.is_spent() || !self.scope.spend(name.len() + FIELD_OVERHEAD, &place) {
                 break;
             }
-            match fields.iter().find(|field| field.name == name) {
+            match fields.clone().find(|field| field.name == name) {
                 Some(field) => {
                     explains_missing |= matches!(field.shape, Shape::JvmOnly(_));
                     resolved
                         .extend(self.field(value, field.shape, &place).map(|value| (name.clone(), value)));
                 }
                 None => {
-                    let usable = fields.iter().filter(|field| !matches!(field.shape, Shape::JvmOnly(_)));
+                    let usable = fields.clone().filter(|field| !matches!(field.shape, Shape::JvmOnly(_)));
                     let names = usable.map(|field| field.name).chain(own);
                     explains_missing |= crate::diagnostic::nearest(name, names.clone()).is_some();
                     self.scope.report(shape::unknown_field(name, names), &place);
                 }
             }
         }
-        for field in fields.iter().filter(|field| field.is_required && !explains_missing) {
+        for field in fields.filter(|field| field.is_required && !explains_missing) {
             if !written.contains_key(field.name) {
                 self.scope.report(shape::missing_field(field.name), place);
             }
@@ -58,7 +59,7 @@ impl Resolver<'_, '_, '_> {
         resolved
     }
 
-    fn field(&mut self, value: &Value, shape: Shape, place: &Place) -> Option<Value> {
+    pub(super) fn field(&mut self, value: &Value, shape: Shape, place: &Place) -> Option<Value> {
         match shape {
             Shape::Name => self.name(value, place).map(Value::from),
             Shape::Names => {
@@ -90,14 +91,15 @@ impl Resolver<'_, '_, '_> {
             Shape::Encoder => {
                 self.data(value, place).and_then(|filled| self.check(encoder::read(&filled), place))
             }
-            Shape::Nested(_) => None,
+            Shape::Checks => self.checks(value, place),
+            Shape::Nested(_) | Shape::DatabaseSql => None,
             Shape::JvmOnly(remedy) => {
                 self.check(Err(Fault::new("this needs spark-engine's JVM classes", remedy).on_key()), place)
             }
         }
     }
 
-    fn scalar(&mut self, value: &Value, place: &Place) -> Option<String> {
+    pub(super) fn scalar(&mut self, value: &Value, place: &Place) -> Option<String> {
         self.check(scalar::text_of(value).ok_or_else(|| shape::wrong_type(value, "text")), place)
     }
 

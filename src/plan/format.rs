@@ -3,7 +3,15 @@
 pub struct Kind {
     pub name: &'static str,
     pub doc: &'static str,
-    pub fields: &'static [Field],
+    own: &'static [Field],
+    /// Those that every component has.
+    shared: &'static [Field],
+}
+
+impl Kind {
+    pub fn fields(&self) -> impl Iterator<Item = &'static Field> + Clone + use<> {
+        self.own.iter().chain(self.shared)
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -24,6 +32,9 @@ pub enum Shape {
     /// One text, or a list of them.
     Texts,
     Sql,
+    /// SQL in the dialect of the source's database, which its options tell.
+    DatabaseSql,
+    Checks,
     Options,
     Integer {
         least: i64,
@@ -66,7 +77,11 @@ const fn required(name: &'static str, shape: Shape, doc: &'static str) -> Field 
 }
 
 const fn kind(name: &'static str, doc: &'static str, fields: &'static [Field]) -> Kind {
-    Kind { name, doc, fields }
+    Kind { name, doc, own: fields, shared: &[] }
+}
+
+const fn component(name: &'static str, doc: &'static str, fields: &'static [Field]) -> Kind {
+    Kind { name, doc, own: fields, shared: OF_ANY_COMPONENT }
 }
 
 pub const PLAN: &[Field] = &[
@@ -92,6 +107,21 @@ pub const PIPELINE: &[Field] = &[
     optional("when", Shape::Boolean, "Whether it runs, as in `${b:flag}`."),
 ];
 
+pub const CHECK: &[Field] = &[
+    optional("expect", Shape::Sql, "A condition on each row. Null breaks it."),
+    optional("unique", Shape::Texts, "Columns whose values no two rows share."),
+    optional("minRows", Shape::Integer { least: 0 }, "The least number of rows."),
+    optional(
+        "onViolation",
+        Shape::Choice(&["fail", "drop", "warn"]),
+        "`fail` by default, before anything is written from this component.",
+    ),
+];
+const OF_ANY_COMPONENT: &[Field] = &[
+    optional("checks", Shape::Checks, "Named checks of its rows."),
+    optional("cache", Shape::Boolean, "Computes it once, and keeps it until its last use."),
+];
+
 const USING: Field = required("using", Shape::Names, "The components that it reads.");
 const ENCODED_AS: Field = optional("encodedAs", Shape::Encoder, "Casts the one column, or each column.");
 const SCHEMA: Field = optional("schema", Shape::Text, "Columns in DDL, as in `id int, name string`.");
@@ -101,7 +131,11 @@ const OPTIONS: Field =
     optional("options", Shape::Options, "The data source's options. They may use secrets.");
 const TABLE: Field = optional("table", Shape::Text, "A table of the catalog, instead of a path.");
 const PARTITIONS: Field = optional("partitionColumns", Shape::Texts, "Columns to partition the output by.");
-const SOURCE: &[Field] = &[FORMAT, OPTIONS, SCHEMA, TABLE, ENCODED_AS];
+const QUERY: Field = optional(
+    "query",
+    Shape::DatabaseSql,
+    "For `jdbc`: SQL in the database's dialect. `$name` is a parameter, as a literal of its type.",
+);
 const REF: Kind = kind(
     "ref",
     "Loaded from a file beside the plan.",
@@ -128,7 +162,7 @@ const TRANSFORM: &[Field] = &[
 ];
 
 pub const COMPONENTS: &[Kind] = &[
-    kind(
+    component(
         "sql",
         "A query. This is the default type.",
         &[
@@ -142,26 +176,30 @@ pub const COMPONENTS: &[Kind] = &[
             ENCODED_AS,
         ],
     ),
-    kind(
+    component(
         "inline",
         "Rows written in the plan.",
         &[required("data", Shape::Rows, "One map a row."), SCHEMA, ENCODED_AS],
     ),
-    kind("batch", "A source that is read once.", SOURCE),
-    kind("stream", "A streaming source.", SOURCE),
-    kind("empty", "No rows.", &[SCHEMA, ENCODED_AS]),
-    kind(
+    component("batch", "A source that is read once.", &[FORMAT, OPTIONS, SCHEMA, TABLE, QUERY, ENCODED_AS]),
+    component("stream", "A streaming source.", &[FORMAT, OPTIONS, SCHEMA, TABLE, ENCODED_AS]),
+    component("empty", "No rows.", &[SCHEMA, ENCODED_AS]),
+    component(
         "union",
-        "The rows of all its inputs. Columns match by name if they can, and else by position.",
+        "The rows of all its inputs. Columns match by name, in any letter case, if they can, and else by position.",
         &[USING],
     ),
-    kind(
+    component(
         "schemaTest",
         "Its input, if that has this schema.",
         &[USING, Field { is_required: true, ..SCHEMA }],
     ),
-    kind("encode", "Its input, with the columns cast.", &[USING, Field { is_required: true, ..ENCODED_AS }]),
-    kind(
+    component(
+        "encode",
+        "Its input, with the columns cast.",
+        &[USING, Field { is_required: true, ..ENCODED_AS }],
+    ),
+    component(
         "fragment",
         "A private set of components.",
         &[
@@ -170,14 +208,14 @@ pub const COMPONENTS: &[Kind] = &[
             required("components", Shape::Nested(Nested::Components), "Its own components."),
         ],
     ),
-    kind(
+    component(
         "wrapper",
         "Feeds `using`, by position, to the inputs of one component.",
         &[USING, required("component", Shape::Nested(Nested::Component), "The component inside.")],
     ),
-    kind("map", "A Python function of one DataFrame.", TRANSFORM),
-    kind("transform", "A Python function of any number of DataFrames.", TRANSFORM),
-    REF,
+    component("map", "A Python function of one DataFrame.", TRANSFORM),
+    component("transform", "A Python function of any number of DataFrames.", TRANSFORM),
+    Kind { shared: OF_ANY_COMPONENT, ..REF },
 ];
 
 const TRIGGER: &[Field] = &[
@@ -206,9 +244,17 @@ pub const SINKS: &[Kind] = &[
             FORMAT,
             optional(
                 "mode",
-                Shape::Choice(&["APPEND", "OVERWRITE", "ERROR_IF_EXISTS", "IGNORE"]),
+                Shape::Choice(&[
+                    "APPEND",
+                    "OVERWRITE",
+                    "OVERWRITE_PARTITIONS",
+                    "MERGE",
+                    "ERROR_IF_EXISTS",
+                    "IGNORE",
+                ]),
                 "What to do with existing data; `ERROR_IF_EXISTS` by default.",
             ),
+            optional("keys", Shape::Texts, "For MERGE: the columns that identify a row."),
             OPTIONS,
             PARTITIONS,
             TABLE,

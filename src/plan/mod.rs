@@ -1,15 +1,23 @@
 //! Plans: their format, and how one is checked and resolved for the runner.
 
+mod checks;
 mod components;
 mod connectors;
+mod database;
 mod encoder;
 mod fields;
+mod folder;
 mod format;
+mod hazards;
+mod lineage;
+mod options;
 mod pipelines;
 mod python;
+mod reads;
 pub mod schema;
 mod source;
 mod wiring;
+mod writes;
 
 use std::collections::BTreeMap;
 
@@ -18,6 +26,7 @@ use serde_json::Value;
 use crate::diagnostic::Place;
 use crate::parameters::Scope;
 pub use connectors::Need;
+pub use hazards::{CHECKPOINTS, Dataflow, Session, checkpoint_fault};
 pub use source::{Library, wants};
 
 pub struct Plan {
@@ -26,6 +35,7 @@ pub struct Plan {
     /// Whether a pipeline that is switched on never ends.
     pub is_endless: bool,
     pub needs: Vec<Need>,
+    pub dataflow: Dataflow,
 }
 
 /// Resolves `plan`, reporting its faults to `scope`. `files` are the pipeline's, for Python that it names.
@@ -45,10 +55,25 @@ pub fn resolve(
         suggestions: 0,
         is_endless: false,
         needs: Vec::new(),
+        dataflow: Dataflow::default(),
+        python_may_detach: python::may_detach(files),
     };
     let site = Site { place: place.clone(), ref_name: String::new() };
     let resolved = resolver.plan(plan, &site, None).unwrap_or_default();
-    Plan { resolved, is_endless: resolver.is_endless, needs: resolver.needs }
+    let Resolver { is_endless, needs, mut dataflow, .. } = resolver;
+    if dataflow.writes.values().any(|write| write.is_partitioned) {
+        dataflow.uses_the_runs_time = uses_the_runs_time(files, scope);
+    }
+    Plan { resolved, is_endless, needs, dataflow }
+}
+
+/// In the templates so far, or in Python, which gets its parameters from the session.
+fn uses_the_runs_time(files: &BTreeMap<String, String>, scope: &Scope) -> bool {
+    const TIMES: [&str; 2] = ["run.time", "run.date"];
+    let in_python =
+        TIMES.into_iter().chain(scope.bindings.written_names()).filter(|name| python::names(files, name));
+    let used = scope.with_dependencies(in_python.map(str::to_owned).chain(scope.named.iter().cloned()));
+    TIMES.iter().any(|name| used.contains(*name))
 }
 
 struct Resolver<'r, 's, 'l> {
@@ -61,6 +86,8 @@ struct Resolver<'r, 's, 'l> {
     suggestions: usize,
     needs: Vec<Need>,
     is_endless: bool,
+    dataflow: Dataflow,
+    python_may_detach: bool,
 }
 
 /// A place in the plan, and what a `ref` there adds to the plan's file name.

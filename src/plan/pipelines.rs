@@ -6,6 +6,7 @@ use serde_json::{Value, json};
 
 use super::components::Part;
 use super::format::{PIPELINE, PLAN, SINKS};
+use super::lineage::{Name, Set, Turn};
 use super::wiring::{self, Flow, Flows};
 use super::{Resolver, Site};
 use crate::diagnostic::{Fault, Place, quoted};
@@ -13,22 +14,37 @@ use crate::document::{Object, shape};
 
 /// What the pipelines of one plan are checked against.
 struct Ends {
+    components: Set,
     flows: Flows,
+    sink_set: Set,
     /// `None` for a sink that did not resolve.
     sinks: BTreeMap<String, Option<Object>>,
     /// The pipeline that took each stream sink, query name and checkpoint, none of which can be shared.
     taken: BTreeMap<(&'static str, String), String>,
 }
 
+/// The micro-batch that the plan of a `foreach` sink gets.
+pub(super) struct Batch {
+    name: String,
+    sink: Name,
+    /// It is the stream's whole result, each time.
+    is_complete: bool,
+}
+
 impl Resolver<'_, '_, '_> {
-    /// `batch` is the name of the micro-batch, in the plan of a `foreach` sink.
-    pub(super) fn plan(&mut self, value: &Value, site: &Site, batch: Option<&str>) -> Option<Value> {
+    pub(super) fn plan(&mut self, value: &Value, site: &Site, batch: Option<&Batch>) -> Option<Value> {
         let written = self.map(value, &site.place)?;
         self.record(written, PLAN, None, &site.place);
-        let given = batch.map(|name| (name.to_owned(), Flow::Batch)).into_iter().collect();
-        let (components, flows) = self.components(written.get("components"), &site.key("components"), given);
-        let sinks = self.sinks(written.get("sinks")?, &site.key("sinks"), batch.is_some())?;
-        let mut ends = Ends { flows, sinks, taken: BTreeMap::new() };
+        let [set, sink_set] = [(); 2].map(|()| self.dataflow.lineage.new_set());
+        let mut given = Flows::new();
+        if let Some(Batch { name, sink, .. }) = batch {
+            given.insert(name.clone(), Flow::Batch);
+            self.dataflow.lineage.node(set.name(name)).inputs.push(sink.clone());
+        }
+        let (components, flows) =
+            self.components(written.get("components"), &site.key("components"), set, given);
+        let sinks = self.sinks(written.get("sinks")?, &site.key("sinks"), sink_set, batch)?;
+        let mut ends = Ends { components: set, flows, sink_set, sinks, taken: BTreeMap::new() };
         let pipelines = self.pipelines(written.get("pipelines")?, &site.place.key("pipelines"), &mut ends)?;
         Some(json!({"components": components, "sinks": ends.sinks, "pipelines": pipelines}))
     }
@@ -37,12 +53,15 @@ impl Resolver<'_, '_, '_> {
         &mut self,
         value: &Value,
         site: &Site,
-        in_batch: bool,
+        set: Set,
+        batch: Option<&Batch>,
     ) -> Option<BTreeMap<String, Option<Object>>> {
         let resolve = |(name, sink): (&String, &Value)| {
             (
                 name.clone(),
-                self.part(sink, SINKS, &site.key(name), &mut |this, part| this.sink(part, in_batch)),
+                self.part(sink, SINKS, &site.key(name), &mut |this, part| {
+                    this.sink(part, set.name(name), batch)
+                }),
             )
         };
         match value.as_object() {
@@ -51,12 +70,12 @@ impl Resolver<'_, '_, '_> {
         }
     }
 
-    fn sink(&mut self, mut part: Part, in_batch: bool) -> Object {
+    fn sink(&mut self, mut part: Part, node: Name, within: Option<&Batch>) -> Object {
         let place = part.site.place.clone();
         if matches!(part.kind, "batch" | "stream") {
             self.require_format_or_table(&part);
         }
-        if is_stream(&part.resolved) && in_batch {
+        if is_stream(&part.resolved) && within.is_some() {
             let fault =
                 Fault::new("the plan of a `foreach` sink cannot start a stream", "use a `batch` sink here");
             self.scope.report(fault, &place.key("type"));
@@ -69,11 +88,21 @@ impl Resolver<'_, '_, '_> {
             }
         }
         let batch = part.resolved.get("batchComponentName").and_then(Value::as_str).map(str::to_owned);
-        if let Some((plan, batch)) = part.written.get("plan").zip(batch) {
+        if let Some((plan, name)) = part.written.get("plan").zip(batch) {
+            let batch = Batch {
+                name,
+                sink: node.clone(),
+                is_complete: text(&part.resolved, "mode") == Some("COMPLETE"),
+            };
             let plan = self.plan(plan, &part.site.key("plan"), Some(&batch));
             part.resolved.insert("plan".into(), plan.unwrap_or_default());
         }
         let is_throwaway = matches!(text(&part.resolved, "format"), Some("console" | "memory" | "noop"));
+        if matches!(part.kind, "batch" | "stream" | "foreach") {
+            let mut write = self.write(&part);
+            write.within = within.map(|batch| (batch.sink.clone(), batch.is_complete));
+            self.dataflow.writes.insert(node, write);
+        }
         let has_checkpoint =
             part.written.contains_key("checkpointLocation") || checkpoint(&part.resolved).is_some();
         if is_stream(&part.resolved) && !is_throwaway && !has_checkpoint {
@@ -136,7 +165,14 @@ impl Resolver<'_, '_, '_> {
         let unknown = || wiring::unknown("sink", sink_name, ends.sinks.keys().map(String::as_str));
         let sink = self.check(ends.sinks.get(sink_name).ok_or_else(unknown), &sink_place)?.as_ref()?;
         self.check(check_flow(flow?, sink), &sink_place);
-        if is_stream(sink) && resolved.get("when") != Some(&Value::Bool(false)) {
+        let is_on = resolved.get("when") != Some(&Value::Bool(false));
+        let turn = (resolved.get("order").and_then(Value::as_i64).unwrap_or_default(), name.to_owned());
+        let component = ends.components.name(text(&layout, "component")?);
+        self.dataflow.lineage.roots.push(component.clone());
+        if is_on {
+            self.connect(component, ends.sink_set.name(sink_name), sink, turn);
+        }
+        if is_stream(sink) && is_on {
             self.is_endless |= !ends_by_itself(sink);
             let unique = [
                 ("sink", Some(sink_name)),
@@ -156,6 +192,18 @@ impl Resolver<'_, '_, '_> {
         }
         resolved.insert("layout".into(), layout.into());
         Some(resolved)
+    }
+
+    fn connect(&mut self, component: Name, node: Name, sink: &Object, turn: Turn) {
+        let lineage = &mut self.dataflow.lineage;
+        if let (Some("view"), Some(name)) = (text(sink, "type"), text(sink, "name")) {
+            let view = lineage.node(Set::VIEWS.name(&name.to_lowercase()));
+            view.inputs.push(component);
+            view.since = Some(view.since.take().map_or(turn.clone(), |since| since.min(turn)));
+        } else if let Some(write) = self.dataflow.writes.get_mut(&node) {
+            write.last_turn = write.last_turn.take().max(Some(turn));
+            lineage.node(node).inputs.push(component);
+        }
     }
 }
 

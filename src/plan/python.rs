@@ -35,3 +35,19 @@ pub fn check_function(reference: &str, files: &BTreeMap<String, String>) -> Resu
         choices(function, defined),
     ))
 }
+
+/// Whether any of the Python can read rows to their end by itself, after which their files may go.
+pub fn may_detach(files: &BTreeMap<String, String>) -> bool {
+    let calls = [".localCheckpoint(", ".checkpoint(", ".cache(", ".persist(", ".collect(", ".toPandas("];
+    code(files).any(|code| calls.iter().any(|call| code.contains(call)))
+}
+
+/// Whether any of the Python has the name of this parameter between quotes.
+pub fn names(files: &BTreeMap<String, String>, parameter: &str) -> bool {
+    let quoted = [format!("\"{parameter}\""), format!("'{parameter}'")];
+    code(files).any(|code| quoted.iter().any(|name| code.contains(name)))
+}
+
+fn code(files: &BTreeMap<String, String>) -> impl Iterator<Item = &String> {
+    files.iter().filter(|(path, _)| path.ends_with(".py")).map(|(_, code)| code)
+}

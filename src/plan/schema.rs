@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use super::format::{COMPONENTS, Field, Kind, Nested, PIPELINE, PLAN, SINKS, Shape};
+use super::format::{CHECK, COMPONENTS, Field, Kind, Nested, PIPELINE, PLAN, SINKS, Shape};
 use crate::document::Object;
 
 /// Definitions for `#/definitions/`: `plan`, `component` and `sink`.
@@ -31,7 +31,7 @@ fn kinds(kinds: &[Kind]) -> Value {
             "ref" => untyped(true),
             _ => named.clone(),
         };
-        let mut fields = record(kind.fields);
+        let mut fields = record(&Vec::from_iter(kind.fields().copied()));
         fields["properties"]["type"] = json!({"description": kind.doc});
         json!({"if": condition, "then": fields})
     };
@@ -62,8 +62,9 @@ fn shape(shape: Shape) -> Option<Value> {
     let scalar = json!({"type": ["string", "number", "boolean"]});
     let map_of = |values: Value| json!({"type": "object", "additionalProperties": values});
     Some(match shape {
-        Shape::Name | Shape::Text | Shape::Sql | Shape::Function => scalar,
+        Shape::Name | Shape::Text | Shape::Sql | Shape::DatabaseSql | Shape::Function => scalar,
         Shape::Names | Shape::Texts => json!({"type": ["string", "array"], "items": scalar}),
+        Shape::Checks => map_of(record(CHECK)),
         Shape::Options => map_of(scalar),
         Shape::Integer { .. } => json!({"type": ["integer", "string"]}),
         Shape::Width => json!({"type": ["integer", "boolean", "string"]}),

@@ -87,7 +87,9 @@ pub fn wants(path: &[&str]) -> Wants {
     match path {
         [.., "options", _] => Wants::Text,
         _ if path.windows(2).any(is_data) => Wants::Data,
-        [.., "order" | "when" | "numRows" | "truncate" | "milliseconds"] => Wants::NumberOrBoolean,
+        [.., "order" | "when" | "numRows" | "truncate" | "milliseconds" | "cache" | "minRows"] => {
+            Wants::NumberOrBoolean
+        }
         _ => Wants::Text,
     }
 }

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use super::lineage::{Name, Node};
 use crate::diagnostic::{Diagnostics, Fault, Place, choices, quoted, shorten};
 
 /// Whether a dataset is a stream.
@@ -20,6 +21,10 @@ pub struct Wire {
     pub flow: Flow,
     /// Users' code can make a stream of anything, and anything of a stream.
     pub is_opaque: bool,
+    /// What it reads, apart from its inputs.
+    pub node: Node,
+    /// For a fragment: what each input is called inside, where alone it is read.
+    pub inlets: Option<Vec<Name>>,
 }
 
 pub type Flows = BTreeMap<String, Flow>;

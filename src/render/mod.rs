@@ -22,8 +22,8 @@ use std::collections::BTreeMap;
 use jiff::Timestamp;
 use serde_json::Value;
 
-use crate::api::{PipelineSpec, names};
-use crate::diagnostic::{Diagnostics, Place};
+use crate::api::{PipelineSpec, Trigger, names};
+use crate::diagnostic::{Diagnostics, Origin, Place};
 use crate::document::Object;
 use crate::limits;
 use crate::parameters::{
@@ -67,6 +67,14 @@ pub struct Rendered {
     pub policy: Policy,
     pub is_stream: bool,
     pub warnings: Diagnostics,
+    /// What is only a warning for the pipeline, and keeps a run with just these values from starting.
+    refusals: Diagnostics,
+}
+
+impl Rendered {
+    pub fn fit_to_run(self) -> Result<Self, Diagnostics> {
+        if self.refusals.has_errors() { Err(self.refusals) } else { Ok(self) }
+    }
 }
 
 /// Resolves one run, or returns every fault that prevents it.
@@ -99,10 +107,12 @@ pub fn render(request: Request) -> Result<Rendered, Diagnostics> {
         namespace: &pipeline.namespace,
         name_length: names::usual_length(&pipeline.name, environment)
             .max(names::child(request.run_name).len()),
+        zone: policy::place_of_time_zone(&layers).map(|place| (clock.zone.clone(), place)),
     };
     let application = Application::assemble(sources, &program, &mut scope);
     let metadata = Metadata::resolve(&layers, &mut scope);
     let policy = Policy::resolve(&layers, &clock, &mut scope);
+    let refusals = refuse_wrong_paths(&program, &policy, &mut scope);
     let usage = usage::settle(&program, named, &mut scope);
     if scope.diagnostics.has_errors() {
         return Err(scope.diagnostics);
@@ -126,5 +136,21 @@ pub fn render(request: Request) -> Result<Rendered, Diagnostics> {
         policy,
         is_stream,
         warnings,
+        refusals,
     })
+}
+
+/// A pipeline that only users start may leave a value empty, for each run to give.
+fn refuse_wrong_paths(program: &program::Program, policy: &Policy, scope: &mut Scope) -> Diagnostics {
+    let mut refusals = Diagnostics::default();
+    for fault in program.dataflow.wrong_paths() {
+        let is_runs_own = matches!(fault.place.origin(), Origin::RunValues | Origin::ProcessEnvironment);
+        if policy.trigger == Trigger::Manual && !is_runs_own {
+            scope.diagnostics.push(fault.clone().warning());
+            refusals.push(fault);
+        } else {
+            scope.diagnostics.push(fault);
+        }
+    }
+    refusals
 }

@@ -29,7 +29,7 @@ pub struct Objects {
     /// The ConfigMap's own, without what `applicationMetadata` adds to the application's.
     metadata: Value,
     /// The runner's optional modules, if the run has a runner. Its zip is made only when it is asked for.
-    runner_modules: Option<&'static [&'static str]>,
+    runner_modules: Option<runner::Modules>,
 }
 
 impl Objects {
@@ -60,11 +60,14 @@ impl Objects {
             if !resolved.secrets.redacted.is_empty() {
                 settings.insert("redacted".into(), resolved.secrets.redacted.into_iter().collect());
             }
+            if resolved.is_stream {
+                settings.insert("isStream".into(), true.into());
+            }
             settings.insert("secrets".into(), usage.secrets.keys().cloned().collect());
             objects.add("runner.json", Value::from(settings).to_string());
             objects.add("main.py", runner::MAIN.to_owned());
             objects.paths.insert(RUNNER_ZIP_KEY.into(), RUNNER_ZIP_KEY.into());
-            objects.runner_modules = Some(program.runner_modules());
+            objects.runner_modules = Some(runner::modules_for(program));
             spec.insert(
                 "mainApplicationFile".into(),
                 format!("local://{}/main.py", paths::RUN_FOLDER).into(),
@@ -103,7 +106,7 @@ impl Objects {
     pub fn config_map(&self) -> Value {
         let metadata = &self.metadata;
         let mut config_map = json!({"apiVersion": "v1", "kind": "ConfigMap", "metadata": metadata, "immutable": true, "data": self.data});
-        if let Some(modules) = self.runner_modules {
+        if let Some(modules) = &self.runner_modules {
             config_map["binaryData"] = json!({RUNNER_ZIP_KEY: BASE64.encode(runner::zip(modules))});
         }
         config_map
@@ -113,7 +116,7 @@ impl Objects {
     pub fn files(&self) -> impl Iterator<Item = (&str, Cow<'_, [u8]>)> {
         let content = |key: &String| match self.data.get(key) {
             Some(text) => Cow::Borrowed(text.as_bytes()),
-            None => Cow::Owned(runner::zip(self.runner_modules.unwrap_or_default())),
+            None => Cow::Owned(self.runner_modules.as_ref().map(runner::zip).unwrap_or_default()),
         };
         self.paths.iter().map(move |(key, path)| (path.as_str(), content(key)))
     }

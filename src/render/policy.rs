@@ -119,6 +119,10 @@ pub(super) fn time_zone(layers: &[Layer], diagnostics: &mut Diagnostics) -> Time
     diagnostics.check(zone_named(name), &place.key("timeZone")).unwrap_or(TimeZone::UTC)
 }
 
+pub(super) fn place_of_time_zone(layers: &[Layer]) -> Option<Place> {
+    inherited(layers, |policy| policy.time_zone.as_deref()).map(|(_, place)| place.key("timeZone"))
+}
+
 /// The highest layer's setting, and the `runPolicy` that it is in.
 fn inherited<'a, T>(layers: &[Layer<'a>], field: impl Fn(&'a RunPolicy) -> Option<T>) -> Option<(T, Place)> {
     layers.iter().rev().find_map(|layer| Some((field(layer.run_policy?)?, layer.place.key("runPolicy"))))

@@ -10,7 +10,7 @@ use crate::diagnostic::{Fault, Gap, Place, choices, listed, quoted};
 use crate::document::Object;
 use crate::parameters::reference::{check_reference, missing_object};
 use crate::parameters::{ConfigMaps, Scope};
-use crate::plan::{self, Library, Need};
+use crate::plan::{self, Dataflow, Library, Need};
 
 #[derive(Default)]
 pub struct Program {
@@ -27,6 +27,7 @@ pub struct Program {
     pub is_code: bool,
     /// The connectors that it is known to use.
     pub needs: Vec<Need>,
+    pub dataflow: Dataflow,
     /// All of it as it was written, for the revision.
     pub written: Value,
 }
@@ -35,17 +36,6 @@ impl Program {
     /// Whether users' code can read a parameter that no template names.
     pub fn can_read_parameters(&self) -> bool {
         self.is_code || self.files.keys().any(|path| path.ends_with(".py"))
-    }
-
-    /// The modules that the runner imports only for this kind of program.
-    pub fn runner_modules(&self) -> &'static [&'static str] {
-        if self.entry.contains_key("declarative") {
-            &["declarative", "dlt"]
-        } else if self.is_code {
-            &[]
-        } else {
-            &["plan"]
-        }
     }
 }
 
@@ -117,6 +107,7 @@ impl Program {
         self.plan = plan.resolved;
         self.is_endless = plan.is_endless;
         self.needs = plan.needs;
+        self.dataflow = plan.dataflow;
         self.written["plan"] = written;
         self.written["refs"] = json!(library.loaded);
     }

@@ -3,23 +3,56 @@
 use std::collections::BTreeSet;
 use std::io::Cursor;
 
+use serde_json::Value;
 use zip::result::ZipResult;
 use zip::{ZipArchive, ZipWriter};
+
+use super::program::Program;
 
 pub const MAIN: &str = include_str!("../../runner/main.py");
 const ALL_MODULES: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/runner.zip"));
 /// A line for each module: its name, and those that it imports when it is loaded.
 const IMPORTS: &str = include_str!(concat!(env!("OUT_DIR"), "/imports.txt"));
 
-/// `optional` are the modules that the entry point imports only for this kind of run.
-pub fn zip(optional: &[&str]) -> Vec<u8> {
+/// Of the modules that the runner imports only where it uses them.
+pub type Modules = BTreeSet<&'static str>;
+
+pub fn modules_for(program: &Program) -> Modules {
+    if program.entry.contains_key("declarative") {
+        return ["declarative", "dlt"].into();
+    }
+    let mut modules = Modules::from([if program.is_code { "script" } else { "plan" }]);
+    add_for_part(&program.plan, &mut modules);
+    modules
+}
+
+/// For a plan, a component or a sink, and all that is in it.
+fn add_for_part(part: &Value, modules: &mut Modules) {
+    let is_partitioned_table = part.get("table").is_some() && part.get("partitionColumns").is_some();
+    modules.extend(match (part["type"].as_str(), part["mode"].as_str()) {
+        (Some("inline" | "empty"), _) => Some("inline"),
+        (Some("stream" | "foreach"), _) => Some("stream_sinks"),
+        (_, Some("MERGE")) => Some("merge"),
+        (_, Some("OVERWRITE_PARTITIONS")) => Some("partitions"),
+        (_, Some("OVERWRITE")) if is_partitioned_table => Some("partitions"),
+        _ => None,
+    });
+    modules.extend(part.get("checks").map(|_| "checks"));
+    let named = ["components", "sinks"].into_iter().filter_map(|field| part[field].as_object());
+    let single = ["component", "plan"].into_iter().filter_map(|field| part.get(field));
+    for inner in named.flat_map(|parts| parts.values()).chain(single) {
+        add_for_part(inner, modules);
+    }
+}
+
+pub fn zip(optional: &Modules) -> Vec<u8> {
     // Both ends are in memory and were made by the build, so this fails in every test or in none.
     pack(&with_imports(optional)).unwrap_or_else(|_| ALL_MODULES.to_vec())
 }
 
-fn with_imports<'a>(optional: &[&'a str]) -> BTreeSet<&'a str> {
+fn with_imports(optional: &Modules) -> Modules {
     let mut needed = BTreeSet::new();
-    let mut queue = [&["__init__", "entry"], optional].concat();
+    let mut queue = Vec::from_iter(optional.iter().copied().chain(["__init__", "entry"]));
     while let Some(module) = queue.pop() {
         if needed.insert(module) {
             let line = IMPORTS.lines().find(|line| line.split(' ').next() == Some(module));
@@ -30,7 +63,7 @@ fn with_imports<'a>(optional: &[&'a str]) -> BTreeSet<&'a str> {
 }
 
 /// Copies the entries as they are, without compressing them again.
-fn pack(modules: &BTreeSet<&str>) -> ZipResult<Vec<u8>> {
+fn pack(modules: &Modules) -> ZipResult<Vec<u8>> {
     let mut all = ZipArchive::new(Cursor::new(ALL_MODULES))?;
     let mut chosen = ZipWriter::new(Cursor::new(Vec::new()));
     for module in modules {

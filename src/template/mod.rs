@@ -1,5 +1,6 @@
 //! The syntax of templates: `${name}`, `${name:default}`, `${n:name}` and `$${literal}`.
 
+pub mod jdbc;
 pub mod sql;
 #[cfg(test)]
 mod tests;

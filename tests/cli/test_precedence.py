@@ -87,6 +87,7 @@ def test_built_in_values_follow_the_time_zone():
         "run.namespace": "data",
         "run.environment": "default",
         "run.time": "2024-01-31T23:30:00.000000Z",
+        "run.timeZone": "Europe/Berlin",
         "run.date": "2024-02-01",
     }
 

@@ -6,7 +6,8 @@ import zipfile
 from pathlib import PurePath
 
 from support.cli import Rendered
-from support.manifests import pipeline
+from support.manifests import pipeline, plan, stream_plan
+from support.parts import files
 from testbed.programs import ROOT
 
 
@@ -17,10 +18,17 @@ def modules(**spec):
         return {PurePath(name).stem for name in archive.namelist()}
 
 
-def test_each_kind_of_run_gets_its_own_modules_as_they_are_written():
-    plan = modules()
+def test_each_run_gets_only_its_own_modules_as_they_are_written():
+    plain = modules()
     script = modules(main="a.py", files={"a.py": ""})
     declarative = modules(declarative={"storage": "file:///a"}, files={"a.py": ""})
-    assert script < plan & declarative
-    assert ("sinks" in plan - declarative, "dlt" in declarative - plan) == (True, True)
-    assert plan | declarative == {path.stem for path in ROOT.glob("runner/sparkpipe_runner/*.py")}
+    assert ("writers" in plain - script, "script" in script - plain, "dlt" in declarative - plain) == (True, True, True)
+
+    inner = plan(rows={"type": "wrapper", "using": [], "component": {"type": "empty", "checks": {"a": {"minRows": 0}}}})
+    inner["sinks"]["merged"] = files("a", format="delta", mode="MERGE", keys="id")
+    inner["sinks"]["table"] = {"type": "batch", "table": "a", "mode": "OVERWRITE", "partitionColumns": "day"}
+    everything = stream_plan()
+    everything["sinks"]["screen"] = {"type": "foreach", "batchComponentName": "batch", "plan": inner}
+    extra = modules(plan=everything) - plain
+    assert extra == {"checks", "inline", "merge", "partitions", "stream_counts", "stream_sinks", "streams"}
+    assert plain | extra | script | declarative == {path.stem for path in ROOT.glob("runner/sparkpipe_runner/*.py")}

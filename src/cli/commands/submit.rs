@@ -77,7 +77,8 @@ impl Submission {
             .map_or("spark-submit".into(), |home| Path::new(&home).join("bin/spark-submit"));
         let mut command = Command::new(program);
         command.env("SPARKPIPE_ROOT", root).env("SPARKPIPE_TERMINATION_LOG", Self::termination_log(root));
-        command.env("SPARK_LOCAL_IP", "127.0.0.1").envs(driver_variables(spec));
+        // A pod is in UTC, wherever its owner is.
+        command.env("SPARK_LOCAL_IP", "127.0.0.1").env("TZ", "UTC").envs(driver_variables(spec));
         write_argument_files(spec, root)?;
 
         command.args(["--master", "local[*]"]);

@@ -26,7 +26,7 @@ const LOCATIONS: [&[&str]; 4] = [
 ];
 
 pub fn warn_of_missing(spec: &Object, program: &Program, written: &Written, scope: &mut Scope) {
-    if has_any(spec, &BRING_JARS) || !Role::Driver.image(spec).is_some_and(is_stock) {
+    if has_any(spec, &BRING_JARS) || !has_stock_image(spec) {
         return;
     }
     let located = |path: &&[&str]| Need::of_url(document::at(spec, path).as_str()?, written.place(path));
@@ -45,7 +45,8 @@ pub fn warn_of_missing(spec: &Object, program: &Program, written: &Written, scop
     }
 }
 
-fn is_stock(image: &str) -> bool {
+pub fn has_stock_image(spec: &Object) -> bool {
+    let image = Role::Driver.image(spec).unwrap_or_default();
     let repository = image.split([':', '@']).next().unwrap_or_default();
     matches!(
         repository.trim_start_matches("docker.io/"),

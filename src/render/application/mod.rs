@@ -7,12 +7,15 @@ mod layering;
 mod requirements;
 mod resolver;
 mod secrets;
+mod session;
 mod statements;
 mod written;
 
+use jiff::tz::TimeZone;
 use serde_json::{Value, json};
 
 use super::program::Program;
+use crate::diagnostic::Place;
 use crate::document::{self, Object};
 use crate::parameters::Scope;
 pub use java_options::ArgumentFile;
@@ -43,11 +46,13 @@ pub struct Sources<'a> {
     pub namespace: &'a str,
     /// The longest name that a run of this environment is likely to have.
     pub name_length: usize,
+    /// `runPolicy.timeZone` and its place, if it is set.
+    pub zone: Option<(TimeZone, Place)>,
 }
 
 impl Application {
     pub fn assemble(sources: Sources, program: &Program, scope: &mut Scope) -> Self {
-        let Sources { written, own, defaults, namespace, name_length } = sources;
+        let Sources { written, own, defaults, namespace, name_length, zone } = sources;
         let written_defaults = Written::defaults(defaults);
         let mut defaults = written_defaults.resolve(program.is_own_application, scope);
         layering::warn_of_contradictions(&own, written, scope);
@@ -62,6 +67,10 @@ impl Application {
         let written = written.over(&written_defaults);
         doubts::Doubts { spec: &spec, written: &written, scope }.warn(program, namespace, name_length);
         connectors::warn_of_missing(&spec, program, &written, scope);
+        session::judge(&spec, program, &written, scope);
+        if let Some((zone, place)) = zone {
+            session::warn_of_other_zone(&spec, program, &zone, &place, scope);
+        }
         let secrets = SecretSettings::take(&mut spec, program.is_own_application, &written, scope);
         let is_stream = program.is_endless || document::at(&spec, &["restartPolicy", "type"]) == "Always";
         Application { spec, secrets, is_stream }

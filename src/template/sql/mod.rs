@@ -10,7 +10,7 @@ use super::Piece;
 use crate::diagnostic::Fault;
 use regions::regions;
 pub use regions::{Context, tokens};
-pub use tables::tables;
+pub use tables::{names_read, tables};
 pub use write::{Writer, escape_identifier, escape_string};
 
 #[derive(Clone, Debug, PartialEq)]
@@ -33,10 +33,7 @@ pub fn scan(sql: &str) -> Vec<SqlPiece<'_>> {
             match piece {
                 Piece::Text(text) if region.context == Context::Bare => split_references(text, &mut pieces),
                 Piece::Placeholder(placeholder) if after_backslash => {
-                    let cause =
-                        "the backslash before this placeholder would escape the value's first character";
-                    let fault =
-                        Fault::new(cause, "write `\\\\` for a backslash").on_text(placeholder.written);
+                    let fault = backslash_before_placeholder().on_text(placeholder.written);
                     pieces.push(SqlPiece::Template(Piece::Malformed(Box::new(fault)), region.context));
                     after_backslash = false;
                 }
@@ -49,6 +46,23 @@ pub fn scan(sql: &str) -> Vec<SqlPiece<'_>> {
         }
     }
     pieces
+}
+
+/// Splits SQL that has no quote and no comment.
+pub fn scan_bare(sql: &str) -> Vec<SqlPiece<'_>> {
+    let mut pieces = Vec::new();
+    for piece in super::parse(sql) {
+        match piece {
+            Piece::Text(text) => split_references(text, &mut pieces),
+            piece => pieces.push(SqlPiece::Template(piece, Context::Bare)),
+        }
+    }
+    pieces
+}
+
+pub fn backslash_before_placeholder() -> Fault {
+    let cause = "the backslash before this placeholder would escape the value's first character";
+    Fault::new(cause, "write `\\\\` for a backslash")
 }
 
 /// The parameters that `sql` names.
@@ -95,7 +109,7 @@ pub fn check_expression(expression: &str) -> Result<(), Fault> {
     if closers.is_empty() { Ok(()) } else { fault("the expression's brackets are not balanced") }
 }
 
-fn ends_in_escape(text: &str) -> bool {
+pub fn ends_in_escape(text: &str) -> bool {
     (text.len() - text.trim_end_matches('\\').len()) % 2 == 1
 }
 

@@ -43,8 +43,15 @@ const ENDS_FROM_CLAUSE: &[&str] = &[
 
 /// The unqualified names in table position, in lower case, without the query's own `with` names.
 pub fn tables(sql: &str) -> BTreeSet<String> {
-    let tokens: Vec<_> = tokens(sql).into_iter().map(|range| token(&sql[range])).collect();
-    let (mut read, mut defined) = (BTreeSet::new(), BTreeSet::new());
+    let unqualified = names_read(sql).into_iter().filter(|parts| parts.len() == 1).flatten();
+    unqualified.map(|name| name.trim_matches('`').to_lowercase()).collect()
+}
+
+/// The parts of each name in table position, as they are written, without the query's own `with` names.
+pub fn names_read(sql: &str) -> Vec<Vec<String>> {
+    let texts: Vec<_> = tokens(sql).into_iter().map(|range| &sql[range]).collect();
+    let tokens: Vec<_> = texts.iter().map(|text| token(text)).collect();
+    let (mut read, mut defined) = (Vec::new(), BTreeSet::new());
     let (mut level, mut outer) = (Level::default(), Vec::new());
     for (position, token) in tokens.iter().enumerate() {
         let (before, after) = (&tokens[..position], &tokens[position + 1..]);
@@ -76,16 +83,19 @@ pub fn tables(sql: &str) -> BTreeSet<String> {
                     if !body_reads(after, name) {
                         defined.insert(name);
                     }
-                } else if expected_table
-                    && name != "lateral"
-                    && !matches!(after, [Token::Symbol('.' | '('), ..])
-                {
-                    read.insert(name);
+                } else if expected_table && name != "lateral" {
+                    let further =
+                        after.chunks_exact(2).take_while(|pair| pair[0] == Token::Symbol('.')).count();
+                    if after.get(2 * further) != Some(&Token::Symbol('(')) {
+                        let parts = texts[position..=position + 2 * further].iter().step_by(2);
+                        read.push((name, parts.map(|part| (*part).to_owned()).collect::<Vec<_>>()));
+                    }
                 }
             }
         }
     }
-    read.difference(&defined).map(|name| name.to_string()).collect()
+    read.retain(|(first, parts)| parts.len() > 1 || !defined.contains(first));
+    read.into_iter().map(|(_, parts)| parts).collect()
 }
 
 fn is_word(token: Option<&Token>, words: &[&str]) -> bool {
