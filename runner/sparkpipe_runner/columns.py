@@ -1,10 +1,12 @@
-"""Casts and checks of a DataFrame's columns."""
+"""Casts, checks and matches the columns of DataFrames."""
 
 from __future__ import annotations
 
-from pyspark.sql import DataFrame
+from typing import Callable, Iterator
 
-from .inline import parse_schema
+from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import types as t
+
 from .run_files import Json
 
 _SPARK_TYPES = {"INSTANT": "timestamp", "LOCALDATE": "date", "DECIMAL": "decimal(38,18)"}
@@ -12,6 +14,10 @@ _SPARK_TYPES = {"INSTANT": "timestamp", "LOCALDATE": "date", "DECIMAL": "decimal
 
 def quoted(name: str) -> str:
     return "`" + name.replace("`", "``") + "`"
+
+
+def parse_schema(spark: SparkSession, ddl: str) -> t.StructType:
+    return spark.createDataFrame([], ddl).schema
 
 
 def encode(data: DataFrame, encoder: Json) -> DataFrame:
@@ -32,7 +38,41 @@ def check_schema(data: DataFrame, ddl: str) -> DataFrame:
     return data
 
 
-def union(left: DataFrame, right: DataFrame) -> DataFrame:
+def union(left: DataFrame, right: DataFrame, warn: Callable[[str], None]) -> DataFrame:
     """By position, as in SQL, unless that would mix up columns of the same names."""
-    is_reordered = left.columns != right.columns and sorted(left.columns) == sorted(right.columns)
-    return left.unionByName(right) if is_reordered else left.union(right)
+    own, other = left.columns, right.columns
+    if len({name.lower() for name in own}) == len(own):
+        spelled = {name.lower(): name for name in own}
+        other = [spelled.get(name.lower(), name) for name in other]
+    if own != other and sorted(own) == sorted(other):
+        return left.unionByName(right.toDF(*other))
+    moved = [name for name, opposite in zip(own, other) if name != opposite and name in other]
+    if moved:
+        cause = f"the inputs differ in their names, so columns match by position, and `{moved[0]}` is in two places"
+        warn(f"{cause}; select the same names in each input")
+    return left.union(right)
+
+
+def require_same_names(data: DataFrame, table: DataFrame) -> None:
+    own, wanted = (set(_names(rows.schema)) for rows in (data, table))
+    if own - wanted:
+        raise ValueError(f"the table has no column `{min(own - wanted)}`; add it there, or do not select it")
+    if wanted - own:
+        raise ValueError(f"the rows lack the table's column `{min(wanted - own)}`; select it, if only as null")
+
+
+def by_name(data: DataFrame, table: DataFrame) -> DataFrame:
+    """`data` with the table's columns, in their order and with their types, inside structs too."""
+    require_same_names(data, table)
+    return data.to(table.schema)
+
+
+def _names(kind: t.DataType, prefix: str = "") -> Iterator[str]:
+    if isinstance(kind, t.StructType):
+        for column in kind.fields:
+            yield prefix + column.name.lower()
+            yield from _names(column.dataType, f"{prefix}{column.name.lower()}.")
+    elif isinstance(kind, t.ArrayType):
+        yield from _names(kind.elementType, prefix)
+    elif isinstance(kind, t.MapType):
+        yield from _names(kind.valueType, prefix)

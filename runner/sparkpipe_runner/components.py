@@ -4,14 +4,18 @@ from __future__ import annotations
 
 import functools
 from dataclasses import dataclass, field
-from typing import Any, Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Callable, Iterable, Mapping, Sequence
 
 from pyspark.sql import DataFrame, SparkSession
 
-from . import columns, inline, user_code
+from . import columns, jvm, user_code
 from .failures import blame
+from .results import Results
 from .run_files import Json
 from .secrets import Secrets
+
+if TYPE_CHECKING:
+    from .checks import Uncounted
 
 
 @dataclass
@@ -20,8 +24,21 @@ class Context:
 
     spark: SparkSession
     secrets: Secrets
+    results: Results
+    # Starts the names in the results, for the plan of a `foreach` sink.
+    prefix: str = ""
     # What `view` sinks have published, by lower-case name.
     views: dict[str, DataFrame] = field(default_factory=dict)
+    uncounted: list[Uncounted] = field(default_factory=list)
+
+    def publish(self, name: str, data: DataFrame) -> None:
+        self.show_as(name, data)
+        self.views[name.lower()] = data
+
+    def show_as(self, name: str, data: DataFrame | None) -> None:
+        jvm.drop_view(self.spark, name)
+        if data is not None:
+            data.createOrReplaceTempView(columns.quoted(name))
 
 
 class Components:
@@ -32,6 +49,8 @@ class Components:
         self._written = written
         self._built = dict(given)
         self._prefix = prefix
+        # By the component that has them cached, itself or somewhere inside.
+        self._cached: dict[str, list[DataFrame]] = {}
 
     def get(self, wanted: str) -> DataFrame:
         # A stack of its own, since a chain can be longer than Python's.
@@ -49,15 +68,49 @@ class Components:
                 self._built[name] = self._build(name, self._written[name], [self._built[other] for other in using])
         return self._built[wanted]
 
+    def release_all_but(self, wanted: Iterable[str]) -> None:
+        """Keeps in the cache only what the components in `wanted` read."""
+        needed, stack = set(), list(wanted)
+        while self._cached and stack:
+            name = stack.pop()
+            if name not in needed:
+                needed.add(name)
+                stack += self._written.get(name, {}).get("using", [])
+        for name in self._cached.keys() - needed:
+            for data in self._cached.pop(name):
+                data.unpersist()
+
     def _build(self, name: str, component: Json, inputs: Sequence[DataFrame]) -> DataFrame:
+        data = self._compute(name, component, inputs)
+        if "encodedAs" in component:
+            data = columns.encode(data, component["encodedAs"])
+        if component.get("cache"):
+            if data.isStreaming:
+                raise ValueError("a stream cannot be cached; remove `cache`")
+            self._cached.setdefault(name, []).append(data.persist())
+        if component.get("checks"):
+            from . import checks
+
+            name = self._context.prefix + self._prefix + name
+            own = [checks.Check.of(f"{name}.{check}", written) for check, written in component["checks"].items()]
+            data = checks.apply(name, data, own, self._context.results, self._context.uncounted)
+        return data
+
+    def _compute(self, name: str, component: Json, inputs: Sequence[DataFrame]) -> DataFrame:
         if component["type"] == "wrapper":
             return self._build(name, component["component"], inputs)
         if component["type"] == "fragment":
             given = dict(zip(component.get("using", []), inputs))
             private = Components(self._context, component["components"], given, f"{self._prefix}{name}/")
-            return private.get(component["providing"])
-        data = _BUILDERS[component["type"]](self._context, component, inputs)
-        return columns.encode(data, component["encodedAs"]) if "encodedAs" in component else data
+            data = private.get(component["providing"])
+            for cached in private._cached.values():
+                self._cached.setdefault(name, []).extend(cached)
+            return data
+        if component["type"] == "union":
+            subject = f"component `{self._context.prefix}{self._prefix}{name}`"
+            union = functools.partial(columns.union, warn=lambda text: self._context.results.warn(f"{subject}: {text}"))
+            return functools.reduce(union, inputs)
+        return _BUILDERS[component["type"]](self._context, component, inputs)
 
 
 def _sql(context: Context, component: Json, inputs: Sequence[DataFrame]) -> DataFrame:
@@ -65,21 +118,32 @@ def _sql(context: Context, component: Json, inputs: Sequence[DataFrame]) -> Data
     for udf in component.get("udfs", {}).get("list", []):
         spark.udf.register(udf["name"], user_code.function(udf["function"]), udf["returns"])
     for name, data in zip(names, inputs):
-        data.createOrReplaceTempView(columns.quoted(name))
+        context.show_as(name, data)
     try:
         # The query is analysed here, so the views can go at once and no other component sees them.
         return spark.sql(component["sql"])
     finally:
         for name in names:
-            spark.catalog.dropTempView(name)
-            if name.lower() in context.views:
-                context.views[name.lower()].createOrReplaceTempView(columns.quoted(name))
+            context.show_as(name, context.views.get(name.lower()))
+
+
+def _inline(context: Context, component: Json, _inputs: Sequence[DataFrame]) -> DataFrame:
+    from . import inline
+
+    return inline.build(context.spark, component)
 
 
 def _source(context: Context, component: Json, _inputs: Sequence[DataFrame]) -> DataFrame:
     reader: Any = context.spark.readStream if component["type"] == "stream" else context.spark.read
     for key, value in context.secrets.join(component.get("options", {})).items():
         reader = reader.option(key, value)
+    if "query" in component:
+        # Spark reads in parallel only from what it takes for a table.
+        is_parallel = "partitioncolumn" in map(str.lower, component.get("options", {}))
+        query = component["query"]
+        reader = (
+            reader.option("dbtable", f"({query}) sparkpipe_query") if is_parallel else reader.option("query", query)
+        )
     if "format" in component:
         reader = reader.format(component["format"])
     if "schema" in component:
@@ -101,9 +165,8 @@ _BUILDERS: dict[str, Callable[[Context, Json, Sequence[DataFrame]], DataFrame]] 
     "stream": _source,
     "map": _transform,
     "transform": _transform,
-    "inline": lambda context, component, _: inline.build(context.spark, component),
-    "empty": lambda context, component, _: inline.build(context.spark, component),
-    "union": lambda _, __, inputs: functools.reduce(columns.union, inputs),
+    "inline": _inline,
+    "empty": _inline,
     "schemaTest": lambda _, component, inputs: columns.check_schema(inputs[0], component["schema"]),
     "encode": lambda _, __, inputs: inputs[0],
 }

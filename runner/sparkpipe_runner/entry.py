@@ -14,49 +14,60 @@ from pyspark.sql import SparkSession
 
 from . import jvm, session, user_code
 from .failures import RunError, blame, cause_of
+from .results import Results
 from .run_files import RunFiles
 from .secrets import ScrubbedStream, Secrets
 
-# Kubernetes keeps 4096 bytes of a termination message, and a status shows fewer.
-_LONGEST_MESSAGE = 700
+# Kubernetes keeps this much of a termination message.
+_MESSAGE_BYTES = 4096
+# A status shows no more.
+_LONGEST_CAUSE = 700
 
 
 def main() -> int:
     secrets = Secrets({})
+    reported = Results(secrets)
     with contextlib.ExitStack() as cleanup:
         try:
             files = RunFiles.mounted()
             secrets = Secrets.read(files.secrets, files.settings["secrets"])
             _scrub_output(secrets, cleanup)
+            results = Results(secrets)
+            # An endless stream's counts would be those of its last driver alone.
+            if not files.settings.get("isStream"):
+                reported = results
             for name in secrets.ending_in_newline():
                 jvm.print_to_stderr(f"warning: the secret `{name}` ends in a newline, which is used as part of it")
-            _run(files, secrets, cleanup)
+            _run(files, secrets, results, cleanup)
         except Exception as error:
-            _report(error, secrets)
+            _report(error, secrets, reported)
             return 1
+        _leave_message("", reported)
     return 0
 
 
-def _run(files: RunFiles, secrets: Secrets, cleanup: contextlib.ExitStack) -> None:
-    # A run's zip has only the modules for its own kind of program, so those are imported here.
+def _run(files: RunFiles, secrets: Secrets, results: Results, cleanup: contextlib.ExitStack) -> None:
+    # A run's zip has only the modules that it needs, so the optional ones are imported where they are used.
     if "declarative" in files.settings:
         from . import declarative
 
         declarative.run(_start(files, secrets, cleanup, declarative.server_settings()), files)
     elif "main" in files.settings:
-        _start(files, secrets, cleanup, {})
-        user_code.run_script(files.user_files, files.settings["main"])
+        from . import script
+
+        script.run(files, secrets, results, cleanup)
     else:
+        from .components import Context
         from .plan import run_plan
 
-        run_plan(_start(files, secrets, cleanup, {}), files.plan, secrets)
+        run_plan(Context(_start(files, secrets, cleanup, {}), secrets, results), files.plan)
 
 
 def _start(files: RunFiles, secrets: Secrets, cleanup: contextlib.ExitStack, extra: dict[str, str]) -> SparkSession:
     with blame("starting Spark"):
         spark = session.start(files, secrets, extra)
         cleanup.callback(spark.stop)
-        user_code.share(spark, files.user_files, cleanup)
+        user_code.share(spark.sparkContext, files.user_files, cleanup)
     return spark
 
 
@@ -71,12 +82,17 @@ def _scrub_output(secrets: Secrets, cleanup: contextlib.ExitStack) -> None:
     cleanup.callback(stderr.finish)
 
 
-def _report(error: Exception, secrets: Secrets) -> None:
-    summary = secrets.scrub(cause_of(error)).split("\n", 1)[0][:_LONGEST_MESSAGE]
-    # Outside a pod there may be no such file, and the log has the same line.
+def _leave_message(cause: str, results: Results) -> None:
+    # Outside a pod there may be no such file, and the log has the same lines.
     with contextlib.suppress(OSError):
+        start = cause.encode("utf-8", "replace")
         log = Path(os.environ.get("SPARKPIPE_TERMINATION_LOG", "/dev/termination-log"))
-        log.write_text(summary, encoding="utf-8")
+        log.write_bytes(start + results.report(_MESSAGE_BYTES - len(start)).encode("ascii"))
+
+
+def _report(error: Exception, secrets: Secrets, results: Results) -> None:
+    summary = secrets.scrub(cause_of(error)).split("\n", 1)[0][:_LONGEST_CAUSE]
+    _leave_message(summary, results)
     cause = error.__cause__ if isinstance(error, RunError) else error
     trace = traceback.format_exception(type(cause), cause, cause.__traceback__) if cause else []
     report = f"error: {summary}\n{secrets.scrub(''.join(trace))}"

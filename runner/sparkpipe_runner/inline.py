@@ -9,14 +9,11 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as f
 from pyspark.sql import types as t
 
+from .columns import parse_schema
 from .run_files import Json
 
 _SCALARS = {bool: t.BooleanType(), int: t.LongType(), float: t.DoubleType(), str: t.StringType()}
 _NAMED = {"date": t.DateType(), "timestamp": t.TimestampType()}
-
-
-def parse_schema(spark: SparkSession, ddl: str) -> t.StructType:
-    return spark.createDataFrame([], ddl).schema
 
 
 def build(spark: SparkSession, component: Json) -> DataFrame:

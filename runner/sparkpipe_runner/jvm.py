@@ -1,15 +1,18 @@
-"""What only the driver's JVM can do for us: its log, its stderr and its signals.
+"""What only the driver's JVM can do for us: its log, its stderr, its signals and its objects.
 
-These reach past PySpark's public API, so they are kept together here.
+These reach past PySpark's public API, as does the reading of Spark's plans in `executions` and `storage`.
 """
 
 from __future__ import annotations
 
+import functools
 import re
 from typing import Any, Callable, ClassVar, Sequence
 
+from py4j.java_gateway import JavaClass
 from pyspark import SparkConf, SparkContext
 from pyspark.java_gateway import ensure_callback_server_started
+from pyspark.sql import SparkSession
 
 from .secrets import MASK
 
@@ -23,6 +26,30 @@ def _gateway() -> Any:
     return SparkContext._gateway
 
 
+@functools.lru_cache(maxsize=None)
+def java_class(name: str) -> Any:
+    """In one step, where `jvm.a.b.C` asks the JVM about each part of the name."""
+    return JavaClass(name, _gateway()._gateway_client)
+
+
+def class_of(java_object: Any) -> str:
+    return str(java_object.getClass().getSimpleName())
+
+
+def items(sequence: Any) -> list[Any]:
+    """Of a Scala sequence."""
+    return [sequence.apply(position) for position in range(sequence.length())]
+
+
+def accept_callbacks() -> None:
+    ensure_callback_server_started(_gateway())  # type: ignore[no-untyped-call]
+
+
+def drop_view(spark: SparkSession, name: str) -> None:
+    """`spark.catalog.dropTempView` would also release the cache of the view's rows."""
+    spark._jsparkSession.sessionState().catalog().dropTempView(name)
+
+
 def submitted_conf() -> SparkConf:
     """The settings that spark-submit was given."""
     return SparkConf(_jvm=_gateway().jvm)
@@ -30,7 +57,7 @@ def submitted_conf() -> SparkConf:
 
 def print_to_stderr(text: str) -> None:
     """spark-submit merges Python's stderr into its own stdout."""
-    _gateway().jvm.System.err.println(text)
+    java_class("java.lang.System").err.println(text)
 
 
 def filter_log(secrets: Sequence[str], keeps_frames: bool) -> None:
@@ -44,7 +71,7 @@ def filter_log(secrets: Sequence[str], keeps_frames: bool) -> None:
     root = configuration.getRootLogger()
     for name, appender in dict(root.getAppenders()).items():
         layout = appender.getLayout()
-        if (_class_of(appender), layout and _class_of(layout)) != ("ConsoleAppender", "PatternLayout"):
+        if (class_of(appender), layout and class_of(layout)) != ("ConsoleAppender", "PatternLayout"):
             continue
         pattern = layout.getConversionPattern()
         if not re.search(r"%(ex|x[Ee]x|r[Ee]x|throwable|[xr]Throwable)", pattern):
@@ -64,10 +91,6 @@ def filter_log(secrets: Sequence[str], keeps_frames: bool) -> None:
     context.updateLoggers()
 
 
-def _class_of(java_object: Any) -> str:
-    return str(java_object.getClass().getSimpleName())
-
-
 class _SignalHandler:
     def __init__(self, action: Callable[[], None]) -> None:
         self._action = action
@@ -81,7 +104,6 @@ class _SignalHandler:
 
 def on_sigterm(action: Callable[[], None]) -> None:
     """In a pod it is the JVM that gets SIGTERM, and by default it tears Spark down under the queries."""
-    gateway = _gateway()
-    ensure_callback_server_started(gateway)  # type: ignore[no-untyped-call]
-    signal = gateway.jvm.sun.misc.Signal
+    accept_callbacks()
+    signal = java_class("sun.misc.Signal")
     signal.handle(signal("TERM"), _SignalHandler(action))

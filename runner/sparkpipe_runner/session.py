@@ -5,7 +5,6 @@ from __future__ import annotations
 import re
 from typing import Mapping
 
-from pyspark import SparkConf
 from pyspark.sql import SparkSession
 
 from . import jvm
@@ -22,41 +21,62 @@ _REDACTION_DEFAULTS = {
 }
 
 
-def start(files: RunFiles, secrets: Secrets, extra: Mapping[str, str]) -> SparkSession:
-    submitted = jvm.submitted_conf()
-    jvm.filter_log(secrets.spellings, submitted.get("spark.sparkpipe.logStackTraces", "false") == "true")
-    settings = {**secrets.join(files.settings["conf"]), **extra, **SQL_SETTINGS}
-    # Spark warns whenever this is set, even to its default.
-    if submitted.contains(_OLD_ESCAPES):
-        settings[_OLD_ESCAPES] = "false"
-    settings.update(_redaction(files, secrets, submitted))
+class Settings:
+    """What the runner adds to the settings that spark-submit was given."""
 
+    def __init__(self, files: RunFiles, secrets: Secrets) -> None:
+        self._files, self._secrets = files, secrets
+        self._submitted = jvm.submitted_conf()
+        jvm.filter_log(secrets.spellings, self._submitted.get("spark.sparkpipe.logStackTraces", "false") == "true")
+
+    def over(self, own: Mapping[str, str]) -> dict[str, str]:
+        """All of them, given those of the program itself."""
+        return {**self._secrets.join(self._files.settings["conf"]), **own, **self.enforced(own)}
+
+    def enforced(self, own: Mapping[str, str], only_given: bool = False) -> dict[str, str]:
+        """Those that no program can change."""
+        settings = {**SQL_SETTINGS, **self._redaction(own)}
+        # Spark warns whenever this is set, even to its default.
+        if _OLD_ESCAPES in own or self._submitted.contains(_OLD_ESCAPES):
+            settings[_OLD_ESCAPES] = "false"
+        return {key: value for key, value in settings.items() if key in own or not only_given}
+
+    def _redaction(self, own: Mapping[str, str]) -> dict[str, str]:
+        """The settings that keep secrets out of Spark's UI and event log."""
+
+        def given(key: str, default: str) -> str:
+            return own.get(key) or self._submitted.get(key, default)
+
+        settings = {}
+        options = list(options_with_secrets(self._files.plan))
+        keys = {*(key for key, _ in options), *self._files.settings.get("redacted", ())}
+        # A query's plan prints a streaming source with all its options, and there Spark hides by value only.
+        spellings = self._secrets.used_in(value for _, value in options).spellings
+        if spellings:
+            earlier = given(_PLAN_REDACTION, given("spark.redaction.string.regex", ""))
+            settings[_PLAN_REDACTION] = "|".join(filter(None, [*map(re.escape, spellings), earlier]))
+            keys.add(_PLAN_REDACTION)
+        for name, default in _REDACTION_DEFAULTS.items():
+            patterns = [self._submitted.get(name, default), own.get(name)]
+            patterns += [f"(?i)^(?:{'|'.join(map(re.escape, sorted(keys)))})$"] if keys else []
+            if keys or name in own:
+                settings[name] = "|".join(dict.fromkeys(filter(None, patterns)))
+        return settings
+
+
+def start(files: RunFiles, secrets: Secrets, extra: Mapping[str, str]) -> SparkSession:
     builder = SparkSession.builder
-    for key, value in settings.items():
+    for key, value in Settings(files, secrets).over(extra).items():
         builder = builder.config(key, value)
     spark = builder.getOrCreate()
-    for name, value in files.parameters.items():
-        spark.conf.set(name, value)
-    _silence_error_loggers()
+    complete(spark, files)
     return spark
 
 
-def _redaction(files: RunFiles, secrets: Secrets, submitted: SparkConf) -> dict[str, str]:
-    """The settings that keep secrets out of Spark's UI and event log."""
-    settings = {}
-    options = list(options_with_secrets(files.plan))
-    keys = {*(key for key, _ in options), *files.settings.get("redacted", ())}
-    # A query's plan prints a streaming source with all its options, and there Spark hides by value only.
-    spellings = secrets.used_in(value for _, value in options).spellings
-    if spellings:
-        own = submitted.get(_PLAN_REDACTION, submitted.get("spark.redaction.string.regex", ""))
-        settings[_PLAN_REDACTION] = "|".join(filter(None, [*map(re.escape, spellings), own]))
-        keys.add(_PLAN_REDACTION)
-    if keys:
-        exactly = "|".join(map(re.escape, sorted(keys)))
-        for name, default in _REDACTION_DEFAULTS.items():
-            settings[name] = f"{submitted.get(name, default)}|(?i)^(?:{exactly})$"
-    return settings
+def complete(spark: SparkSession, files: RunFiles) -> None:
+    for name, value in files.parameters.items():
+        spark.conf.set(name, value)
+    _silence_error_loggers()
 
 
 def _silence_error_loggers() -> None:

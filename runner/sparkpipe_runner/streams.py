@@ -24,6 +24,8 @@ class _Stream:
     culprit: str
     query: StreamingQuery
     ends_by_itself: bool
+    # Called often, and once more after the query has ended.
+    watch: Callable[[StreamingQuery], None]
 
 
 class Streams:
@@ -36,11 +38,17 @@ class Streams:
     def is_stopping(self) -> bool:
         return self._stopping.is_set()
 
-    def add(self, culprit: str, start: Callable[[], StreamingQuery], ends_by_itself: bool) -> None:
-        if not self._streams:
+    def add(
+        self,
+        culprit: str,
+        start: Callable[[], StreamingQuery],
+        ends_by_itself: bool,
+        watch: Callable[[StreamingQuery], None] = lambda _: None,
+    ) -> None:
+        if not self._streams and threading.current_thread() is threading.main_thread():
             jvm.on_sigterm(self._stopping.set)
             signal.signal(signal.SIGTERM, lambda *_: self._stopping.set())
-        self._streams.append(_Stream(culprit, start(), ends_by_itself))
+        self._streams.append(_Stream(culprit, start(), ends_by_itself, watch))
 
     def guard(self, culprit: str, run_batch: Callable[[DataFrame], None]) -> Callable[[DataFrame, int], None]:
         """The function for `foreachBatch`. Its writes are not atomic, so none begins once we are stopping."""
@@ -63,6 +71,7 @@ class Streams:
         awaited = [stream for stream in self._streams if stream.ends_by_itself or not only_finite]
         while not self.is_stopping:
             is_done = not any(stream.query.isActive for stream in awaited)
+            self._watch()
             self._raise_failure()
             if is_done:
                 return
@@ -83,6 +92,11 @@ class Streams:
                     query.stop()
                     running.remove((query, batch))
             time.sleep(_POLL_SECONDS / 10)
+        self._watch()
+
+    def _watch(self) -> None:
+        for stream in self._streams:
+            stream.watch(stream.query)
 
     def _raise_failure(self) -> None:
         for stream in self._streams:

@@ -5,19 +5,16 @@ from __future__ import annotations
 import contextlib
 import importlib
 import os
-import runpy
 import sys
 import tempfile
 import zipfile
 from pathlib import Path
 from typing import Any, Callable
 
-from pyspark.sql import SparkSession
-
-from .failures import RunError, blame
+from pyspark import SparkContext
 
 
-def share(spark: SparkSession, folder: Path, cleanup: contextlib.ExitStack) -> None:
+def share(context: SparkContext, folder: Path, cleanup: contextlib.ExitStack) -> None:
     """Makes the modules in `folder` importable here and on the executors, which have no mount."""
     paths = [Path(parent, name) for parent, _, names in os.walk(folder) for name in names]
     if not any(path.suffix == ".py" for path in paths):
@@ -28,7 +25,7 @@ def share(spark: SparkSession, folder: Path, cleanup: contextlib.ExitStack) -> N
         folders = {parent for path in paths for parent in path.parents if folder in parent.parents}
         for path in sorted([*folders, *paths]):
             files.write(path, path.relative_to(folder))
-    spark.sparkContext.addPyFile(str(archive))
+    context.addPyFile(str(archive))
     sys.path.insert(0, str(folder))
 
 
@@ -37,13 +34,3 @@ def function(reference: str) -> Callable[..., Any]:
     module, _, name = reference.partition(":")
     found: Callable[..., Any] = getattr(importlib.import_module(module), name)
     return found
-
-
-def run_script(folder: Path, script: str) -> None:
-    sys.path.insert(0, str((folder / script).parent))
-    try:
-        with blame(f"the script `{script}`"):
-            runpy.run_path(str(folder / script), run_name="__main__")
-    except SystemExit as end:
-        if end.code not in (None, 0):
-            raise RunError(f"the script `{script}` exited with {end.code!r}") from None

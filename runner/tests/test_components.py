@@ -25,7 +25,7 @@ def shared_code(spark, tmp_path_factory):
     (folder / "tools").mkdir()
     (folder / "tools/steps.py").write_text(CODE["tools/steps.py"])
     with contextlib.ExitStack() as cleanup:
-        user_code.share(spark, folder, cleanup)
+        user_code.share(spark.sparkContext, folder, cleanup)
         yield
 
 
@@ -171,3 +171,15 @@ def test_what_only_spark_can_find_is_named_in_the_first_line(run, component, wor
     first_line = str(failure.value).splitlines()[0]
     assert words in first_line
     assert "`rows" in first_line
+
+
+def test_a_union_matches_names_in_any_case_and_warns_where_position_swaps_one(build, results):
+    def second_row(left, right):
+        inputs = {"a": {"sql": f"select {left}"}, "b": {"sql": f"select {right}"}}
+        return tuple(build({**inputs, "rows": {"type": "union", "using": ["a", "b"]}}).collect()[1])
+
+    assert second_row("'ann' PAYER, 'bob' PAYEE", "'dan' payee, 'cat' payer") == ("cat", "dan")
+    assert second_row("'ann' payer, 1 amount", "'cat' PAYER, 2 total") == ("cat", 2)
+    assert results.warnings == []
+    assert second_row("'ann' payer, 'bob' payee, 1 amount", "'dan' PAYEE, 'cat' Payer, 2 total") == ("dan", "cat", 2)
+    assert ["component `rows`" in text and "`payer` is in two places" in text for text in results.warnings] == [True]

@@ -1,28 +1,9 @@
-import json
-
 import pytest
 
 from sparkpipe_runner.failures import RunError
-from sparkpipe_runner.plan import run_plan
-from sparkpipe_runner.secrets import Secrets
+from support.parts import files, inbox
 
 ROWS = {"rows": {"sql": "select * from values (1, 'a-rather-long-text-of-many-letters'), (2, 'b') t(id, part)"}}
-
-
-def files(path, **fields):
-    return {"type": "batch", "format": "parquet", "options": {"path": str(path)}, **fields}
-
-
-def inbox(folder, *ids):
-    folder.mkdir(exist_ok=True)
-    for number in ids:
-        (folder / f"{number}.json").write_text(json.dumps({"id": number}))
-    return {
-        "type": "stream",
-        "format": "json",
-        "schema": "id int",
-        "options": {"path": str(folder), "maxFilesPerTrigger": 1},
-    }
 
 
 def test_batch_modes(spark, run, tmp_path):
@@ -55,7 +36,7 @@ def test_show_counter_view_and_table(run, capsys):
     assert "|  1|a-...|\n+---+-----+\nonly showing top 1 row" in printed
 
 
-def test_pipelines_go_by_order_then_name_and_can_be_switched_off(spark, resolved, capsys):
+def test_pipelines_go_by_order_then_name_and_can_be_switched_off(run_whole, capsys):
     pipelines = {
         "d": {"order": -1},
         "b": {},
@@ -69,7 +50,7 @@ def test_pipelines_go_by_order_then_name_and_can_be_switched_off(spark, resolved
         "sinks": {name: {"type": "counter", "key": name} for name in pipelines},
         "pipelines": {name: {"layout": {"component": "rows", "sink": name}, **own} for name, own in pipelines.items()},
     }
-    run_plan(spark, resolved(plan), Secrets({}))
+    run_whole(plan)
     assert capsys.readouterr().out.split(": 2\n") == ["d", "a", "b", "e", "c", ""]
 
 

@@ -17,11 +17,44 @@ def example(tmp_path):
     return lambda name: shutil.copytree(ROOT / "examples" / name, tmp_path / name, ignore=shutil.ignore_patterns("out"))
 
 
-def test_orders_in_prod_and_with_a_wrong_password(example):
+def run(folder, *flags):
+    done = sparkpipe("run", ".", *flags, cwd=folder)
+    assert (done.returncode, "warning" in done.stderr.replace("WARNING: Using incubator", "")) == (0, False), (
+        done.stderr
+    )
+    return done
+
+
+@pytest.mark.parametrize("name", ["clicks", "daily", "data-factory", "orders", "spark-engine/plan.yaml"])
+def test_it_has_no_warning(name):
+    succeed("lint", ROOT / "examples" / name, "--deny-warnings")
+
+
+def test_daily_keeps_each_day_through_a_repeat_and_a_bad_day(example):
+    folder = example("daily")
+    for day in ("2025-03-11T00:30:00+09:00", "2025-03-12", "2025-03-12"):
+        lines = run(folder, "--time", day).stderr.splitlines()
+    assert lines[-4:] == [
+        "check `of_the_day.not_empty`: passed",
+        "check `of_the_day.one_each`: passed",
+        "check `of_the_day.positive`: broken by 1 row",
+        "wrote 1 row to `lake`",
+    ]
+    failed = sparkpipe("run", ".", "--time", "2025-03-13", cwd=folder)
+    assert (failed.returncode, failed.stderr.splitlines()[-1]) == (
+        1,
+        "error: the check `of_the_day.one_each` is broken by 1 row",
+    )
+    written = sorted(pandas.read_parquet(folder / "out/sales")[["day", "id"]].values.tolist())
+    assert written == [["2025-03-10", 1], ["2025-03-10", 2], ["2025-03-10", 3], ["2025-03-11", 4]]
+
+
+def test_orders_in_prod_twice_and_with_a_wrong_password(example):
     folder = example("orders")
     seed_database(folder)
-    succeed("run", ".", "-e", "prod", cwd=folder)
-    assert pandas.read_parquet(folder / "out/prod/gold/revenue").values.tolist() == [["AT", 1, 120], ["DE", 2, 380]]
+    for _ in range(2):
+        assert "wrote 2 rows to `gold`" in run(folder, "-e", "prod").stderr
+        assert pandas.read_parquet(folder / "out/prod/gold/revenue").values.tolist() == [["AT", 1, 120], ["DE", 2, 380]]
 
     refused = sparkpipe(
         "run", ".", "-e", "prod", "--parameters-from-env", cwd=folder, variables={"db_password": "wrong\n"}
@@ -49,10 +82,12 @@ def test_data_factory_parameters(example):
     ]
     assert not (folder / "out").exists()
 
-    succeed("run", ".", "-e", "prod", "--time", "2024-03-15", cwd=folder)
-    written = [
-        json.loads(line)
-        for path in (folder / "out/2024/03/14").glob("*.json")
-        for line in path.read_text().splitlines()
-    ]
-    assert [(row["product"], row["units"]) for row in written] == [("coffee", 17), ("tea", 6)]
+    def written(day):
+        lines = [
+            line for path in (folder / "out/2024/03" / day).glob("*.json") for line in path.read_text().splitlines()
+        ]
+        return [(row["product"], row["units"]) for row in map(json.loads, lines)]
+
+    for day in ("2024-03-15", "2024-03-16", "2024-03-15"):
+        run(folder, "-e", "prod", "--time", day)
+    assert (written("14"), written("15")) == ([("coffee", 17), ("tea", 6)], [("coffee", 17), ("tea", 76)])

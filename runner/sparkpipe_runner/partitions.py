@@ -1,0 +1,84 @@
+"""Replaces only the partitions that a batch has rows for."""
+
+from __future__ import annotations
+
+import contextlib
+import dataclasses
+import re
+from typing import Iterator, Mapping
+
+from pyspark.sql import DataFrame, SparkSession
+
+from . import columns
+from .targets import LAKE_FORMATS, PLAIN_FILES, Existing, Target, sql_name
+
+_MODE = "partitionOverwriteMode"
+_DYNAMIC = {f"spark.sql.sources.{_MODE}": "dynamic", "hive.exec.dynamic.partition.mode": "nonstrict"}
+
+
+def overwrite(data: DataFrame, target: Target, existing: Existing) -> None:
+    options = {key: value for key, value in target.options.items() if key.lower() != _MODE.lower()}
+    if not target.table:
+        dataclasses.replace(target, options={**options, _MODE: "dynamic"}).save(data.write.mode("overwrite"))
+        return
+    if existing.is_table:
+        _check_layout(target, existing)
+    else:
+        _create(data, dataclasses.replace(target, options=options), target.table, existing.format)
+    options = {key: value for key, value in options.items() if key.lower() != "path"}
+    if existing.format not in PLAIN_FILES:
+        data.writeTo(target.table).options(**options).overwritePartitions()
+        return
+    # `insertInto` goes by position, and takes the mode only from the session.
+    rows = columns.by_name(data, data.sparkSession.table(target.table))
+    with _settings(data.sparkSession, _DYNAMIC):
+        rows.write.options(**options).insertInto(target.table, overwrite=True)
+
+
+def _check_layout(target: Target, existing: Existing) -> None:
+    """With fewer partition columns than the sink has in mind, the table would lose more than it means to replace."""
+    own, wanted = ({name.lower() for name in names} for names in (existing.partitions, target.partition_columns))
+    if not own:
+        raise ValueError("the table has no partitions, so all of it would be replaced; write it anew, with OVERWRITE")
+    if wanted and wanted != own:
+        remedy = "correct `partitionColumns`, or leave them out"
+        raise ValueError(f"the table is partitioned by {', '.join(existing.partitions)}; {remedy}")
+    if re.search(f"(?i){_MODE}=static", existing.storage_properties):
+        raise ValueError(f"the table has the option {_MODE}=static, so all of it would be replaced; create it without")
+
+
+def _create(data: DataFrame, target: Target, table: str, format_: str) -> None:
+    """Empty, since the files of a first write that is cut short would keep the table from ever being created."""
+    spark = data.sparkSession
+    if not target.partition_columns:
+        raise ValueError("the table does not exist; set `partitionColumns`, so that it can be created")
+    if format_ in LAKE_FORMATS:
+        target.save(data.limit(0).write)
+        return
+    options = ", ".join(f"{_literal(key)} {_literal(value)}" for key, value in target.options.items())
+    spark.sql(
+        f"create table {sql_name(spark, table)} ({data._jdf.schema().asNullable().toDDL()}) "
+        f"using {columns.quoted(format_)} {f'options ({options})' if options else ''} "
+        f"partitioned by ({', '.join(map(columns.quoted, target.partition_columns))})"
+    )
+    if target.option("path"):
+        spark.catalog.recoverPartitions(table)
+
+
+def _literal(text: str) -> str:
+    return "'" + text.replace("\\", "\\\\").replace("'", "\\'") + "'"
+
+
+@contextlib.contextmanager
+def _settings(spark: SparkSession, settings: Mapping[str, str]) -> Iterator[None]:
+    before = {key: spark.conf.get(key, None) for key in settings}
+    try:
+        for key, value in settings.items():
+            spark.conf.set(key, value)
+        yield
+    finally:
+        for key, earlier in before.items():
+            if earlier is None:
+                spark.conf.unset(key)
+            else:
+                spark.conf.set(key, earlier)

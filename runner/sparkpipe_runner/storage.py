@@ -1,0 +1,93 @@
+"""Folders: how they are spelled, which of them a query reads, and whether they outlast the pod."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass, field
+from typing import Any, Mapping
+
+from pyspark.sql import DataFrame, SparkSession
+
+from . import jvm
+
+# Rows that no write can change.
+_CONSTANT_LEAVES = ("LocalRelation", "OneRowRelation", "Range", "LogicalRDD", "CTERelationRef")
+
+
+def locate(spark: SparkSession, path: str, options: Mapping[str, str]) -> tuple[Any, Any]:
+    """Hadoop's file system and path. A sink's options can hold the keys to it."""
+    location = jvm.java_class("org.apache.hadoop.fs.Path")(path)
+    settings = spark._jsparkSession.sessionState().newHadoopConf()
+    for key, value in options.items():
+        settings.set(key, value)
+    file_system = location.getFileSystem(settings)
+    return file_system, file_system.makeQualified(location)
+
+
+def qualified(spark: SparkSession, path: str) -> str:
+    """One spelling for each folder."""
+    # Making a remote file system here, without the sink's own options, would cache one that lacks its keys.
+    location = jvm.java_class("org.apache.hadoop.fs.Path")(path) if "://" in path else locate(spark, path, {})[1]
+    return _without_links(location.toString())
+
+
+def _without_links(url: str) -> str:
+    return "file:" + os.path.realpath(url[len("file:") :]) if url.startswith("file:") else url.rstrip("/")
+
+
+def is_within(inner: str, outer: str) -> bool:
+    return f"{inner}/".startswith(outer.rstrip("/") + "/")
+
+
+@dataclass
+class Sources:
+    """What a query reads when it is run."""
+
+    folders: list[str] = field(default_factory=list)
+    # Such as a database's table, or Iceberg's.
+    has_others: bool = False
+
+    @classmethod
+    def of(cls, data: DataFrame) -> Sources:
+        sources = cls()
+        plans = [data._jdf.queryExecution().withCachedData()]
+        while plans:
+            plan = plans.pop()
+            for part in (plan, *jvm.items(plan.subqueriesAll())):
+                for leaf in jvm.items(part.collectLeaves()):
+                    if jvm.class_of(leaf) != "InMemoryRelation":
+                        sources._add(leaf)
+                    elif not leaf.cacheBuilder().isCachedColumnBuffersLoaded():
+                        plans.append(leaf.cacheBuilder().logicalPlan())
+        return sources
+
+    def _add(self, leaf: Any) -> None:
+        kind = jvm.class_of(leaf)
+        if kind == "LogicalRelation" and jvm.class_of(leaf.relation()) == "HadoopFsRelation":
+            # In one call, since a pattern can stand for many thousands.
+            roots = leaf.relation().location().rootPaths().mkString("\0")
+            self.folders += [_without_links(root) for root in roots.split("\0") if root]
+        elif kind not in _CONSTANT_LEAVES:
+            self.has_others = True
+
+
+def is_in_a_pod(spark: SparkSession) -> bool:
+    return str(spark.sparkContext.master).startswith("k8s:")
+
+
+def goes_with_the_pod(spark: SparkSession, url: str) -> bool:
+    if not url.startswith("file:") or not is_in_a_pod(spark):
+        return False
+    with open("/proc/self/mountinfo", encoding="utf-8", errors="replace") as mounts:
+        return is_pods_own(url[len("file:") :], mounts.read())
+
+
+def is_pods_own(path: str, mountinfo: str) -> bool:
+    """Whether `path` is in the container's own files or an `emptyDir`, and not on a volume that lasts."""
+    nearest, is_own = "", True
+    for line in mountinfo.splitlines():
+        mount, _, device = line.partition(" - ")
+        source, point = (text.replace("\\040", " ") for text in mount.split()[3:5])
+        if is_within(path, point) and len(point) >= len(nearest):
+            nearest, is_own = point, point == "/" or "kubernetes.io~empty-dir" in source or device.startswith("tmpfs ")
+    return is_own
