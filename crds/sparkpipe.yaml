@@ -764,6 +764,21 @@ spec:
               blockedSince:
                 description: Since when something has kept its first driver from running.
                 type: string
+              checks:
+                description: The rows that broke each check.
+                items:
+                  properties:
+                    broken:
+                      description: How many rows broke it. Left out where they could not be counted.
+                      format: int64
+                      type: integer
+                    name:
+                      description: The component and its check, joined by a dot.
+                      type: string
+                  required:
+                  - name
+                  type: object
+                type: array
               completionTime:
                 description: When it ended.
                 type: string
@@ -822,6 +837,21 @@ spec:
               reason:
                 description: One word for why it is in that phase.
                 type: string
+              results:
+                description: The rows that its last attempt wrote to each sink, once the run has ended.
+                items:
+                  properties:
+                    name:
+                      description: The sink or the table.
+                      type: string
+                    rows:
+                      description: How many rows it was given. Left out where the connector cannot say.
+                      format: int64
+                      type: integer
+                  required:
+                  - name
+                  type: object
+                type: array
               revision:
                 description: The revision of the pipeline that it runs.
                 type: string
@@ -835,6 +865,11 @@ spec:
                 description: How long after the end its SparkApplication is deleted.
                 format: int64
                 type: integer
+              warnings:
+                description: What its driver doubted, such as a sink on the pod's own disk.
+                items:
+                  type: string
+                type: array
             type: object
         required:
         - spec

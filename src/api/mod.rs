@@ -8,6 +8,7 @@ pub mod names;
 pub mod paths;
 mod pipeline;
 mod policy;
+mod results;
 mod run;
 mod status;
 
@@ -16,6 +17,7 @@ use schemars::{Schema, SchemaGenerator, json_schema};
 pub use error::ApiError;
 pub use pipeline::*;
 pub use policy::*;
+pub use results::*;
 pub use run::*;
 pub use status::*;
 

@@ -7,7 +7,7 @@ use kube::CustomResource;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{Condition, Reason, is_false, open_map};
+use super::{CheckResult, Condition, Reason, SinkResult, is_false, open_map};
 use crate::diagnostic::{Diagnostic, Fault, Place};
 use crate::document::Object;
 
@@ -96,6 +96,15 @@ pub struct RunStatus {
     /// The last five attempts that failed, oldest first, as far as the operator saw them.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub attempts: Vec<FailedAttempt>,
+    /// The rows that its last attempt wrote to each sink, once the run has ended.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub results: Vec<SinkResult>,
+    /// The rows that broke each check.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub checks: Vec<CheckResult>,
+    /// What its driver doubted, such as a sink on the pod's own disk.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub warnings: Vec<String>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Deserialize, Serialize, JsonSchema)]

@@ -5,6 +5,7 @@ use std::io::{self, IsTerminal, Write};
 use serde::Serialize;
 
 use super::Error;
+use crate::api::{CheckResult, SinkResult};
 use crate::document::yaml;
 
 pub fn print(text: impl AsRef<[u8]>) -> Result<(), Error> {
@@ -53,4 +54,25 @@ pub fn table<const COLUMNS: usize>(indent: &str, rows: &[[String; COLUMNS]]) -> 
         format!("{indent}{}\n", cells.trim_end())
     };
     rows.iter().map(line).collect()
+}
+
+/// A line for each, as the runner words them.
+pub fn results(results: &[SinkResult], checks: &[CheckResult], warnings: &[String]) -> Vec<String> {
+    let in_rows = |count: i64| format!("{count} row{}", if count == 1 { "" } else { "s" });
+    let mut lines = Vec::new();
+    for CheckResult { name, broken } in checks {
+        lines.push(match broken {
+            None => format!("check `{name}`: not counted"),
+            Some(0) => format!("check `{name}`: passed"),
+            Some(count) => format!("check `{name}`: broken by {}", in_rows(*count)),
+        });
+    }
+    for SinkResult { name, rows } in results {
+        lines.push(format!(
+            "wrote {} to `{name}`",
+            rows.map_or("an unknown number of rows".to_owned(), in_rows)
+        ));
+    }
+    lines.extend(warnings.iter().map(|warning| format!("warning: {warning}")));
+    lines.iter().map(|line| one_line(line)).collect()
 }

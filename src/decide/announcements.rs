@@ -34,6 +34,9 @@ pub fn of_run(before: &Run, status: &RunStatus) -> Vec<Announcement> {
             format!("run {name}: {message}"),
         ));
     }
+    for warning in &status.warnings {
+        all.push(Announcement::of_pipeline(true, "Warning", format!("run {name}: {warning}")));
+    }
     let needs_help = matches!(
         reason,
         Reason::SparkOperatorMissing

@@ -1,13 +1,14 @@
 """Faults as a real kubelet and real spark-submit show them."""
 
 from support.manifests import pipeline, plan, stream_plan, versioned
+from support.parts import files
 from support.space import conditions
 from testbed.pods.images import STOCK_SPARK
 
 SIDECAR = {"name": "proxy", "image": STOCK_SPARK, "command": ["sleep", "infinity"]}
 
 
-def test_a_mistyped_image_and_a_denial_give_way_to_the_correction(pods):
+def test_a_mistyped_image_and_a_denial_give_way_to_the_correction_which_says_what_it_wrote(pods):
     pods.apply(versioned("1", application={"sparkConf": {"spark.kubernetes.container.image": "other"}}))
     assert "spark.kubernetes.container.image" in conditions(pods.pipeline("Forbidden"))["Ready"]["message"]
 
@@ -15,8 +16,17 @@ def test_a_mistyped_image_and_a_denial_give_way_to_the_correction(pods):
     mistyped = pods.run_number("demo", 2)
     pods.until(mistyped, "the image's fault", lambda: "ErrImageNeverPull" in pods.entry()["message"])
 
-    pods.apply(versioned("corrected"))
-    assert "corrected" in pods.succeed(pods.run_number("demo", 3))
+    corrected = plan(
+        rows={"sql": "from range(5) select *", "checks": {"odd": {"expect": "id % 2 = 1", "onViolation": "drop"}}}
+    )
+    corrected["sinks"]["screen"] = files("relative")
+    pods.apply(pipeline(plan=corrected))
+    status = pods.ending(pods.run_number("demo", 3))
+    assert (status["results"], status["checks"]) == (
+        [{"name": "screen", "rows": 2}],
+        [{"name": "rows.odd", "broken": 3}],
+    )
+    assert "`screen` is at file:/opt/spark/work-dir/relative, on the pod's own disk" in status["message"]
     pods.pipeline("Succeeded")
     assert [pods.ending(pods.run_number("demo", number))["reason"] for number in (1, 2)] == ["Replaced"] * 2
 

@@ -8,6 +8,7 @@ from support.cli import as_text, diagnostics, sparkpipe
 from support.manifests import pipeline
 from support.pods import SECRETS, delta_rows, merged, parquet_rows, produce, recipes, sql
 from testbed.pods.images import CONNECTORS_SPARK, spark_home
+from testbed.programs import CONNECTORS_VERSION, spark_variables
 
 RECIPES = recipes()
 IDS = [[1], [2]]
@@ -31,7 +32,7 @@ def _nothing_written_yet(pods):
 
 
 def run_locally(name, secrets, *flags, folder):
-    variables = {"SPARK_HOME": str(spark_home(CONNECTORS_SPARK))}
+    variables = spark_variables(CONNECTORS_VERSION)
     stdin = as_text(pipeline(**RECIPES[name]), *secrets)
     return sparkpipe("run", "-", *flags, stdin=stdin, cwd=folder, variables=variables)
 
@@ -56,6 +57,10 @@ def test_the_recipes_work_together_in_pods(pods):
     pods.apply(pipeline("recipes", **merged(*RECIPES.values())))
     log = pods.succeed(pods.run_number("recipes", 1))
     assert [name for name, has_worked in HAS_WORKED.items() if not has_worked(pods.lake, log)] == []
+    status = pods.ending(pods.run_number("recipes", 1))
+    rows = {result["name"]: result["rows"] for result in status["results"]}
+    assert (rows.pop("screen") > 0, "warnings" in status) == (True, False)
+    assert rows == {"copy": 4, "bucket": 2, "delta": 2, "iceberg": 2}
 
 
 def test_a_package_from_a_maven_folder_reaches_the_default_image(pods):

@@ -101,7 +101,7 @@ impl Order {
             application_defaults: &Object::new(),
             overrides: &overrides,
         };
-        let rendered = render::render(request).map_err(|faults| {
+        let rendered = render::render(request).and_then(Rendered::fit_to_run).map_err(|faults| {
             let mut report = Report::default();
             report.add(
                 Context {
@@ -139,6 +139,7 @@ impl Order {
             return Ok(());
         }
         let status = self.wait(&name, |_, line| output::note(line)).await?;
+        output::results(&status.results, &status.checks, &[]).into_iter().for_each(output::note);
         if status.phase == Some(Phase::Succeeded) { Ok(()) } else { Err(Error::Reported) }
     }
 

@@ -6,6 +6,7 @@ use std::path::Path;
 
 use super::preview::{self, Previewer, Resolved};
 use super::submit::Submission;
+use crate::api::Report;
 use crate::cli::args::Preview;
 use crate::cli::{Error, block_on, report};
 use crate::parameters::SecretSource;
@@ -15,6 +16,13 @@ pub fn run(arguments: &Preview) -> Result<(), Error> {
     let mut previewer = Previewer::open(&arguments.files, false)?;
     let Resolved { subject, environment, rendered } =
         preview::only(previewer.resolve_all(arguments, false)?)?;
+    let rendered = match rendered.fit_to_run() {
+        Ok(rendered) => rendered,
+        Err(faults) => {
+            previewer.note(&subject, Some(&environment), faults);
+            return previewer.report.flush();
+        }
+    };
     let secrets = previewer.secrets(&subject, &rendered.secrets);
     if let Err(faults) =
         environments::check_secrets(&rendered.secrets, |name| Some(secrets.get(name)?.keys()))
@@ -49,11 +57,11 @@ pub fn run(arguments: &Preview) -> Result<(), Error> {
         if status.success() {
             return Ok(());
         }
-        let last_words = fs::read_to_string(Submission::termination_log(root.path()));
-        report::print_error(
-            last_words.as_deref().map_or(&format!("spark-submit ended with {status}"), str::trim),
-            None,
-        );
+        let message = fs::read_to_string(Submission::termination_log(root.path())).unwrap_or_default();
+        match Report::split(&message).0.trim() {
+            "" => report::print_error(&format!("spark-submit ended with {status}"), None),
+            cause => report::print_error(cause, None),
+        }
         Err(Error::Reported)
     })
 }

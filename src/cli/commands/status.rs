@@ -5,7 +5,7 @@ use std::cmp::Reverse;
 use jiff::Timestamp;
 use serde::Serialize;
 
-use crate::api::{EnvironmentStatus, FailedAttempt, LastSuccess, Phase, Reason};
+use crate::api::{CheckResult, EnvironmentStatus, FailedAttempt, LastSuccess, Phase, Reason, SinkResult};
 use crate::cli::args::{Format, Status};
 use crate::cli::connection::{LivePipeline, LiveRun, Session};
 use crate::cli::{Error, output};
@@ -53,6 +53,9 @@ struct Run<'a> {
     duration_seconds: Option<i64>,
     revision: Option<&'a str>,
     attempts: &'a [FailedAttempt],
+    results: &'a [SinkResult],
+    checks: &'a [CheckResult],
+    warnings: &'a [String],
 }
 
 pub async fn run(arguments: &Status) -> Result<(), Error> {
@@ -200,6 +203,9 @@ impl Environment<'_> {
                 text += &format!("    {end_time}  {}\n", output::one_line(cause));
             }
         }
+        if let Some(run) = self.runs.iter().find(|run| run.phase.is_finished()) {
+            text += &run.results_text();
+        }
         text
     }
 }
@@ -218,7 +224,18 @@ impl<'a> Run<'a> {
             duration_seconds: status.start_time.map(|start| end.duration_since(start).as_secs().max(0)),
             revision: status.revision.as_deref(),
             attempts: &status.attempts,
+            results: &status.results,
+            checks: &status.checks,
+            warnings: &status.warnings,
         }
+    }
+
+    fn results_text(&self) -> String {
+        let lines = output::results(self.results, self.checks, self.warnings);
+        if lines.is_empty() {
+            return String::new();
+        }
+        format!("  results of {}:\n    {}\n", self.name, lines.join("\n    "))
     }
 
     fn row(&self) -> [String; 5] {
@@ -228,7 +245,8 @@ impl<'a> Run<'a> {
             Some(seconds @ ..3600) => format!("{}m{}s", seconds / 60, seconds % 60),
             Some(seconds) => format!("{}h{}m", seconds / 3600, seconds % 3600 / 60),
         };
-        let is_plain = matches!(self.reason, Some(Reason::Succeeded | Reason::Running));
+        let is_plain =
+            matches!(self.reason, Some(Reason::Succeeded | Reason::Running)) && self.warnings.is_empty();
         let why = if is_plain { None } else { self.message };
         [
             self.name.to_owned(),

@@ -4,10 +4,13 @@ use serde_json::Value;
 
 use super::View;
 use super::raw::{Raw, parse, text_at, time_at};
+use crate::api::Report;
 use crate::api::application::DRIVER_CONTAINER;
 use crate::controller::cluster::Kind;
 use crate::controller::key::Key;
 use crate::decide::{Ending, Hindrance, Identity, Pod, Stage};
+use crate::diagnostic::shorten;
+use crate::limits;
 
 /// What a container waits for while all is well.
 const PASSING: [&str; 2] = ["ContainerCreating", "PodInitializing"];
@@ -62,11 +65,13 @@ fn stage_of(status: &Value) -> Stage {
     let has_pod_ended = status["phase"] == "Succeeded" || status["phase"] == "Failed";
     if has_pod_ended || state["terminated"].is_object() {
         let is_running = |container: &Value| container["state"]["running"].is_object();
+        let (cause, report) = Report::split(state["terminated"]["message"].as_str().unwrap_or_default());
         return Stage::Ended(Ending {
             // A container that could not be started claims to have run in 1970.
             started: time_at(state, "/terminated/startedAt").filter(|time| time.as_second() > 0),
             finished: time_at(state, "/terminated/finishedAt"),
-            last_words: last_words(&state["terminated"], status),
+            last_words: last_words(&state["terminated"], cause.trim(), status),
+            report: report.map(Box::new),
             has_sidecar: !has_pod_ended && items(status, "containerStatuses").any(is_running),
         });
     }
@@ -76,7 +81,7 @@ fn stage_of(status: &Value) -> Stage {
     Stage::Pending(hindrance(status))
 }
 
-fn last_words(ending: &Value, status: &Value) -> Option<Box<str>> {
+fn last_words(ending: &Value, cause: &str, status: &Value) -> Option<Box<str>> {
     if ending["reason"] == "OOMKilled" {
         return Some(OUT_OF_MEMORY.into());
     }
@@ -94,7 +99,8 @@ fn last_words(ending: &Value, status: &Value) -> Option<Box<str>> {
         Some(code) => Some(format!("the driver ended with exit code {code}; see `sparkpipe logs`").into()),
         None => None,
     };
-    text_at(ending, "/message").or_else(|| explain(status)).or(by_code)
+    let own = (!cause.is_empty()).then(|| shorten(cause, limits::CAUSE_BYTES).into());
+    own.or_else(|| explain(status)).or(by_code)
 }
 
 fn hindrance(status: &Value) -> Option<Hindrance> {

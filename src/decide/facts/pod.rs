@@ -3,6 +3,7 @@
 use jiff::Timestamp;
 
 use super::Identity;
+use crate::api::Report;
 
 #[derive(Clone, Debug)]
 pub struct Pod {
@@ -38,6 +39,7 @@ pub struct Ending {
     pub started: Option<Timestamp>,
     pub finished: Option<Timestamp>,
     pub last_words: Option<Box<str>>,
+    pub report: Option<Box<Report>>,
     /// Another container keeps the pod going.
     pub has_sidecar: bool,
 }

@@ -47,6 +47,9 @@ impl Run {
             self.order = None;
             self.status.conditions = Vec::new();
             self.status.attempts = Vec::new();
+            self.status.results = Vec::new();
+            self.status.checks = Vec::new();
+            self.status.warnings = Vec::new();
             self.status.application = None;
             if self.status.phase == Some(Phase::Succeeded) {
                 self.status.message = None;

@@ -7,7 +7,7 @@ use jiff::SignedDuration;
 use super::attempts::{self, STEADY_AFTER};
 use super::progress::Progress;
 use super::{PATIENCE, Started};
-use crate::api::{Phase, Reason, names};
+use crate::api::{Phase, Reason, Report, names};
 use crate::decide::action::{Action, Subject, Verb};
 use crate::decide::facts::{Application, ApplicationState, Pod, Setback, Stage};
 use crate::decide::note::Note;
@@ -20,12 +20,12 @@ impl<'a> Started<'_, 'a> {
     pub(super) fn follow(&mut self, application: &Rc<Application>) -> Option<Progress> {
         self.adopt(application);
         let driver = self.driver(application);
-        let has_just_failed = match application.state {
+        let has_just_ended = match application.state {
             ApplicationState::Failing => self.run.status.reason != Some(Reason::Retrying),
-            ref other => *other == ApplicationState::Failed,
+            ref other => other.is_finished(),
         };
-        // The pod has the cause, and may be gone in a moment.
-        if has_just_failed && !driver.is_some_and(Pod::is_finished) && !self.has_seen_driver_live(application)
+        // The pod has the cause and the results, and may be gone in a moment.
+        if has_just_ended && !driver.is_some_and(Pod::is_finished) && !self.has_seen_driver_live(application)
         {
             return None;
         }
@@ -38,7 +38,12 @@ impl<'a> Started<'_, 'a> {
         let drivers = self.drivers();
         attempts::track(&mut self.status, application, &drivers, self.planner.now);
         if application.state.is_finished() {
-            return Some(self.outcome(application));
+            let mut progress = self.outcome(application);
+            let last = attempts::driver_of(application.submission.as_deref(), &drivers);
+            if let Some(report) = last.and_then(|pod| pod.ending()?.report.as_deref()) {
+                self.take_over(report, &mut progress);
+            }
+            return Some(progress);
         }
         if application.is_stream {
             self.note_steadiness(application, driver)?;
@@ -107,6 +112,18 @@ impl<'a> Started<'_, 'a> {
                 Progress::new(Phase::Failed, Reason::Failed, "the application failed")
             }
             _ => Progress::new(Phase::Succeeded, Reason::Succeeded, "the driver finished"),
+        }
+    }
+
+    fn take_over(&mut self, report: &Report, progress: &mut Progress) {
+        self.status.results.clone_from(&report.results);
+        self.status.checks.clone_from(&report.checks);
+        self.status.warnings.clone_from(&report.warnings);
+        if let (Phase::Succeeded, Some(warning)) = (progress.phase, report.warnings.first()) {
+            progress.note.message += &format!(", with a warning: {warning}");
+        }
+        if report.left_out > 0 {
+            progress.note.message += &format!(" ({} more results are only in its log)", report.left_out);
         }
     }
 

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::api_server::ApiServer;
 use super::spec::{Flaw, Job, Kind};
-use crate::api::names;
+use crate::api::{Report, SinkResult, names};
 use crate::decide::{Application, ApplicationState, Ending, Hindrance, Pod, Stage};
 
 const RETRIES: u32 = 2;
@@ -159,11 +159,17 @@ pub fn run_kubelet(server: &mut ApiServer) {
     }
 }
 
+/// Each attempt's is its own.
+fn report_of(pod: &Pod) -> Report {
+    Report { results: vec![SinkResult { name: pod.id.uid.to_string(), rows: Some(1) }], ..Report::default() }
+}
+
 pub fn ended(server: &ApiServer, pod: &Pod, is_clean: bool) -> Stage {
     Stage::Ended(Ending {
         started: pod.started(),
         finished: Some(server.now),
         last_words: Some(if is_clean { Pod::ENDED_CLEANLY } else { "the job crashed" }.into()),
+        report: is_clean.then(|| Box::new(report_of(pod))),
         has_sidecar: server.jobs[&pod.id.uid].has_sidecar && !pod.id.is_deleting,
     })
 }

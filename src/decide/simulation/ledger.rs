@@ -9,7 +9,7 @@ use jiff::Timestamp;
 use super::api_server::{ApiServer, StoredPipeline};
 use super::spec::{SLOT_SECONDS, index_of};
 use super::{Verdict, violation};
-use crate::api::{EnvironmentStatus, Phase, Reason, RunStatus, Trigger};
+use crate::api::{EnvironmentStatus, Phase, Reason, RunStatus, Trigger, names};
 use crate::decide::{Action, Application, ApplicationState, Run};
 
 #[derive(Default)]
@@ -168,6 +168,11 @@ impl Ledger {
         }
         if has_succeeded && self.states.get(&run.id.uid) != Some(&ApplicationState::Completed) {
             return violation(4, format!("the run {} succeeded, and its application did not", run.id.name));
+        }
+        let driver = server.pods.get(&names::driver_pod(&run.id.name));
+        let report = driver.as_ref().and_then(|pod| pod.ending()?.report.as_ref());
+        if has_succeeded && report.is_some_and(|report| report.results != status.results) {
+            return violation(7, format!("the run {} succeeded without its driver's results", run.id.name));
         }
         let is_of_this_pipeline = server.owners[&run.id.uid] == server.pipeline().id.uid;
         let (true, Some(environment)) = (is_of_this_pipeline, &status.environment) else { return Ok(()) };
