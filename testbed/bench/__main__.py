@@ -17,6 +17,8 @@ BENCHMARKS: dict[str, Callable[[], Iterator[Row]]] = {
     "history": fleet.history,
     "steady": fleet.steady,
     "spark": spark.overhead,
+    "fixed": spark.fixed_cost,
+    "passes": spark.passes,
 }
 
 

@@ -1,44 +1,34 @@
-"""A plan on Spark, against the same job written in PySpark."""
+"""A plan on Spark against the same job in PySpark, and how often checks and results read a source."""
 
 from __future__ import annotations
 
-import functools
 import json
+import os
 import re
 import statistics
 import subprocess
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
-from ..programs import SPARKPIPE, environment
-from .report import Row, seconds
+from ..client import Json
+from ..programs import CONNECTORS_VERSION, SPARKPIPE, environment, spark_variables
+from .report import Row
 
-_EVENTS = "select id, id % 100000 as customer, sha2(string(id), 256) as digest from range(0, ROWS, 1, 8)"
-_CUSTOMERS = "select id as customer, id % 50 as country from range(100000)"
-_TOTALS = (
-    "select country, count(*) as n, max(digest) as last from events join customers using (customer) group by country"
-)
-_ROWS = "40000000"
-
-_SCRIPT = f"""
+_QUERIES = {
+    "events": "select id, id % 100000 as customer, sha2(string(id), 256) as digest from range(0, ROWS, 1, 8)",
+    "customers": "select id as customer, id % 50 as country from range(100000)",
+    "totals": "select country, count(*) n, max(digest) last from events join customers using (customer) group by 1",
+}
+_SCRIPT = """
 from pyspark.sql import SparkSession
 spark = SparkSession.builder.getOrCreate()
-spark.sql({_EVENTS.replace("ROWS", _ROWS)!r}).createOrReplaceTempView("events")
-spark.sql({_CUSTOMERS!r}).createOrReplaceTempView("customers")
-spark.sql({_TOTALS!r}).write.mode("overwrite").format("parquet").option("path", "out").save()
+spark.sql({events!r}).createOrReplaceTempView("events")
+spark.sql({customers!r}).createOrReplaceTempView("customers")
+spark.sql({totals!r}).write.mode("overwrite").format("parquet").option("path", "out").save()
 spark.stop()
 """
-_PLAN = {
-    "components": {
-        "events": {"sql": _EVENTS.replace("ROWS", "${n:rows}")},
-        "customers": {"sql": _CUSTOMERS},
-        "totals": {"sql": _TOTALS},
-    },
-    "sinks": {"out": {"type": "batch", "format": "parquet", "mode": "OVERWRITE", "options": {"path": "out"}}},
-    "pipelines": [{"component": "totals", "sink": "out"}],
-}
-# What `sparkpipe run` sets by itself, and an event log, which holds the physical plan.
+# What `sparkpipe run` sets by itself, and an event log, which holds the plans and their metrics.
 _SETTINGS = """
 spark.master local[*]
 spark.ui.enabled false
@@ -50,32 +40,148 @@ spark.eventLog.compress false
 spark.eventLog.rolling.enabled false
 spark.eventLog.dir events
 """
+_LAKES = """
+spark.sql.extensions io.delta.sql.DeltaSparkSessionExtension
+spark.sql.catalog.spark_catalog org.apache.spark.sql.delta.catalog.DeltaCatalog
+spark.sql.catalog.lake org.apache.iceberg.spark.SparkCatalog
+spark.sql.catalog.lake.type hadoop
+spark.sql.catalog.lake.warehouse iceberg
+"""
+_SOURCE_ROWS = 100_000
 
 
-def _physical_plan(folder: Path) -> str:
-    """The write's plan, from the one event log, without the numbers that Spark hands out as it goes."""
+def _lay_out(folder: Path, files: Mapping[str, str], settings: str = "") -> Path:
+    (folder / "events").mkdir(parents=True)
+    for name, text in {**files, "spark-defaults.conf": _SETTINGS + settings}.items():
+        (folder / name).write_text(text)
+    return folder
+
+
+def _start(folder: Path, command: Sequence[object], **variables: str) -> subprocess.Popen[bytes]:
+    own = environment(SPARK_CONF_DIR=str(folder), **variables)
+    with (folder / "log").open("w") as log:
+        return subprocess.Popen(list(map(str, command)), cwd=folder, env=own, stdout=log, stderr=log)
+
+
+def _cpu_seconds(job: subprocess.Popen[bytes]) -> float:
+    """Of the job and all its processes, once it has ended."""
+    _, status, usage = os.wait4(job.pid, 0)
+    job.returncode = os.waitstatus_to_exitcode(status)
+    if job.returncode != 0:
+        raise RuntimeError(f"{job.args!r} failed")
+    return usage.ru_utime + usage.ru_stime
+
+
+def _take_events(folder: Path) -> list[Json]:
     (log,) = (folder / "events").glob("local-*")
-    plans = [json.loads(line).get("physicalPlanDescription", "") for line in log.read_text().splitlines()]
+    events = [json.loads(line) for line in log.read_text().splitlines()]
     log.unlink()
-    return re.sub(r"#\d+|plan_id=\d+", "", next(plan for plan in plans if "InsertIntoHadoopFsRelation" in plan))
+    return events
+
+
+def _work(events: Sequence[Json]) -> tuple[int, str]:
+    """The number of jobs, and the write's physical plan without the numbers that Spark hands out as it goes."""
+    plans = [event.get("physicalPlanDescription", "") for event in events]
+    plan = next(plan for plan in plans if "InsertIntoHadoopFsRelation" in plan)
+    jobs = sum(event["Event"] == "SparkListenerJobStart" for event in events)
+    return jobs, re.sub(r"#\d+|plan_id=\d+|file:\S+", "", plan)
+
+
+def _side_by_side(rows: int, pairs: int, java_options: str) -> tuple[list[float], list[float], int]:
+    """The CPU seconds of each side, and how many runs differ in their work. A slow moment falls on both of a pair."""
+    queries = {name: sql.replace("ROWS", str(rows)) for name, sql in _QUERIES.items()}
+    plan = {
+        "components": {name: {"sql": sql} for name, sql in queries.items()},
+        "sinks": {"out": {"type": "batch", "format": "parquet", "mode": "OVERWRITE", "options": {"path": "out"}}},
+        "pipelines": [{"component": "totals", "sink": "out"}],
+    }
+    with tempfile.TemporaryDirectory() as scratch:
+        sides = [
+            (_lay_out(Path(scratch, "direct"), {"job.py": _SCRIPT.format(**queries)}), ["spark-submit", "job.py"]),
+            (_lay_out(Path(scratch, "plan"), {"plan.json": json.dumps(plan)}), [str(SPARKPIPE), "run", "plan.json"]),
+        ]
+        seconds, work = [], set()
+        for _ in range(pairs):
+            jobs = [_start(folder, command, SPARK_SUBMIT_OPTS=java_options) for folder, command in sides]
+            seconds.append([_cpu_seconds(job) for job in jobs])
+            work |= {_work(_take_events(folder)) for folder, _ in sides}
+    return [pair[0] for pair in seconds], [pair[1] for pair in seconds], len(work) - 1
+
+
+def _spread(seconds: Sequence[float]) -> str:
+    return f"{statistics.median(seconds):.2f} s ({min(seconds):.2f} to {max(seconds):.2f})"
 
 
 def overhead() -> Iterator[Row]:
+    direct, planned, differing = _side_by_side(20_000_000, 5, "")
+    ratio = statistics.median(ours / theirs for ours, theirs in zip(planned, direct, strict=True))
+    yield Row(
+        "CPU time of a plan, against the same job in PySpark", _spread(direct), _spread(planned), ratio, "x", 1.05
+    )
+    yield Row("Runs among those with other jobs or another physical plan", "", str(differing), differing, "", 0)
+
+
+def fixed_cost() -> Iterator[Row]:
+    # The optimising compiler works in the background, for seconds that vary by more than is to be measured.
+    direct, planned, _ = _side_by_side(1000, 9, "-XX:TieredStopAtLevel=1")
+    extra = [ours - theirs for ours, theirs in zip(planned, direct, strict=True)]
+    yield Row(
+        "The runner's fixed cost, in CPU time",
+        _spread(direct),
+        f"+{_spread(extra)}",
+        statistics.median(extra),
+        " s",
+        0.4,
+    )
+
+
+def _rows_scanned(events: Sequence[Json]) -> dict[str, int]:
+    """By the name of the CSV file, from the metrics of Spark's own scans."""
+    files: dict[int, str] = {}
+    nodes = [event["sparkPlanInfo"] for event in events if "sparkPlanInfo" in event]
+    while nodes:
+        node = nodes.pop()
+        nodes += node["children"]
+        if found := re.search(r"(\w+)\.csv\]$", node["metadata"].get("Location", "")):
+            files |= {it["accumulatorId"]: found[1] for it in node["metrics"] if it["name"] == "number of output rows"}
+    scanned = dict.fromkeys(files.values(), 0)
+    for event in events:
+        if event["Event"] == "SparkListenerTaskEnd":
+            for update in event["Task Info"]["Accumulables"]:
+                if update["ID"] in files:
+                    scanned[files[update["ID"]]] += int(update["Update"])
+    return scanned
+
+
+def passes() -> Iterator[Row]:
+    counted = {kind: {"expect": f"id % {7 + len(kind)} > 0", "onViolation": kind} for kind in ("warn", "drop")}
+    failing = {"known": {"expect": "id >= 0"}, "one_each": {"unique": ["id"]}, "some": {"minRows": 1}, **counted}
+    formats = ("parquet", "delta", "iceberg")
+    # What each source has, and the formats of its sinks.
+    sources: dict[str, tuple[Json, Sequence[str]]] = {"cached": ({"cache": True, "checks": failing}, formats)}
+    for format_ in formats:
+        sources[f"counted_{format_}"] = {"checks": counted}, [format_]
+        sources[f"failing_{format_}"] = {"checks": failing}, [format_]
+    plan: Json = {"components": {}, "sinks": {}, "pipelines": []}
+    for name, (fields, own_formats) in sources.items():
+        source = {"type": "batch", "format": "csv", "schema": "id int, day int", "options": {"path": f"{name}.csv"}}
+        plan["components"][name] = {**source, **fields}
+        for sink, format_ in ((f"{name}_to_{format_}", format_) for format_ in own_formats):
+            place = {"table": f"lake.db.{sink}"} if format_ == "iceberg" else {"options": {"path": sink}}
+            mode = {"mode": "OVERWRITE_PARTITIONS", "partitionColumns": ["day"]}
+            plan["sinks"][sink] = {"type": "batch", "format": format_, **mode, **place}
+            plan["pipelines"].append({"component": name, "sink": sink})
+    rows = "".join(f"{number},{number % 3}\n" for number in range(_SOURCE_ROWS))
     with tempfile.TemporaryDirectory() as scratch:
-        folder = Path(scratch)
-        (folder / "events").mkdir()
-        (folder / "job.py").write_text(_SCRIPT)
-        (folder / "plan.json").write_text(json.dumps(_PLAN))
-        (folder / "spark-defaults.conf").write_text(_SETTINGS)
-        variables = environment(SPARK_CONF_DIR=scratch, SPARK_SUBMIT_OPTS="")
-        run = functools.partial(subprocess.run, cwd=folder, env=variables, check=True, capture_output=True)
-        commands = (["spark-submit", "job.py"], [str(SPARKPIPE), "run", "plan.json", "-P", f"rows={_ROWS}"])
-        times: tuple[list[float], list[float]] = ([], [])
-        plans = set()
-        for side in (0, 1, 1, 0, 0, 1, 1, 0, 0, 1):
-            times[side].append(seconds(functools.partial(run, commands[side])))
-            plans.add(_physical_plan(folder))
-    direct, planned = map(statistics.median, times)
-    spreads = [f"{statistics.median(own):.1f} s ({min(own):.1f} to {max(own):.1f})" for own in times]
-    yield Row("A plan on Spark, against the same job in PySpark", spreads[0], spreads[1], planned / direct, "x", 1.05)
-    yield Row("Different physical plans among those ten runs", "", str(len(plans)), len(plans), "", 1)
+        files = {"plan.json": json.dumps(plan), **{f"{name}.csv": rows for name in sources}}
+        folder = _lay_out(Path(scratch), files, _LAKES)
+        _cpu_seconds(_start(folder, [SPARKPIPE, "run", "plan.json"], **spark_variables(CONNECTORS_VERSION)))
+        scanned = _rows_scanned(_take_events(folder))
+    for what, prefix, limit in (
+        ("Passes over a source, with its rows counted and a `warn` and a `drop` check", "counted", 1),
+        ("The same with three `fail` checks more", "failing", 2),
+        ("All of that with `cache`, for three sinks", "cached", 1),
+    ):
+        own = {name: count / _SOURCE_ROWS for name, count in scanned.items() if name.startswith(prefix)}
+        each = ", ".join(f"{name.rpartition('_')[2]} {count:g}" for name, count in sorted(own.items()))
+        yield Row(what, "", each, max(own.values()), "", limit)
