@@ -16,6 +16,7 @@ from pyspark.sql import SparkSession
 
 from .secrets import MASK
 
+_LOG4J = "org.apache.logging.log4j"
 # The frames of Java and Python stack traces. Spark logs a failed task's before the runner can say
 # which part of the plan it was; the runner then prints the whole trace.
 _FRAMES = r'\n(\t+(at |\.\.\. )|  File "|Traceback \(most).*(\n    .*)*'
@@ -62,11 +63,9 @@ def print_to_stderr(text: str) -> None:
 
 def filter_log(secrets: Sequence[str], keeps_frames: bool) -> None:
     """Masks `secrets` in the JVM's console log. Appenders with another layout are left as they are."""
-    jvm = _gateway().jvm
     # Spark loads its default log profile at its first message, which would undo the filter.
-    getattr(getattr(jvm.org.apache.spark.util, "Utils$"), "MODULE$").initializeLogIfNecessary(False)
-    log4j = jvm.org.apache.logging.log4j
-    context = log4j.LogManager.getContext(False)
+    getattr(java_class("org.apache.spark.util.Utils$"), "MODULE$").initializeLogIfNecessary(False)
+    context = java_class(f"{_LOG4J}.LogManager").getContext(False)
     configuration = context.getConfiguration()
     root = configuration.getRootLogger()
     for name, appender in dict(root.getAppenders()).items():
@@ -76,14 +75,15 @@ def filter_log(secrets: Sequence[str], keeps_frames: bool) -> None:
         pattern = layout.getConversionPattern()
         if not re.search(r"%(ex|x[Ee]x|r[Ee]x|throwable|[xr]Throwable)", pattern):
             pattern += "%ex"
-        builder = log4j.core.layout.PatternLayout.newBuilder().withConfiguration(configuration)
+        builder = java_class(f"{_LOG4J}.core.layout.PatternLayout").newBuilder().withConfiguration(configuration)
         builder.withPattern(pattern if keeps_frames else f"%replace{{{pattern}}}{{{_FRAMES}}}{{}}")
         builder.withAlwaysWriteExceptions(False)
         if secrets:
-            regex = jvm.java.util.regex.Pattern
+            regex = java_class("java.util.regex.Pattern")
             any_secret = regex.compile("|".join(map(regex.quote, secrets)))
-            builder.withRegexReplacement(log4j.core.pattern.RegexReplacement.createRegexReplacement(any_secret, MASK))
-        console = log4j.core.appender.ConsoleAppender.newBuilder().setTarget(appender.getTarget())
+            masking = java_class(f"{_LOG4J}.core.pattern.RegexReplacement").createRegexReplacement(any_secret, MASK)
+            builder.withRegexReplacement(masking)
+        console = java_class(f"{_LOG4J}.core.appender.ConsoleAppender").newBuilder().setTarget(appender.getTarget())
         filtered = console.setName(name).setLayout(builder.build()).setFilter(appender.getFilter()).build()
         filtered.start()
         root.removeAppender(name)

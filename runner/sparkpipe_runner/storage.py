@@ -11,7 +11,7 @@ from pyspark.sql import DataFrame, SparkSession
 from . import jvm
 
 # Rows that no write can change.
-_CONSTANT_LEAVES = ("LocalRelation", "OneRowRelation", "Range", "LogicalRDD", "CTERelationRef")
+_CONSTANT_LEAVES = ("LocalRelation", "OneRowRelation", "Range", "LogicalRDD", "CTERelationRef", "InMemoryRelation")
 
 
 def locate(spark: SparkSession, path: str, options: Mapping[str, str]) -> tuple[Any, Any]:
@@ -48,17 +48,15 @@ class Sources:
     has_others: bool = False
 
     @classmethod
-    def of(cls, data: DataFrame) -> Sources:
+    def of(cls, data: DataFrame, skips_cached: bool = False) -> Sources:
+        execution = data._jdf.queryExecution()
+        leaves = _leaves(execution.withCachedData()) if skips_cached else []
+        caches = [leaf for leaf in leaves if jvm.class_of(leaf) == "InMemoryRelation"]
+        if not leaves or not all(cache.cacheBuilder().isCachedColumnBuffersLoaded() for cache in caches):
+            leaves = _leaves(execution.analyzed())
         sources = cls()
-        plans = [data._jdf.queryExecution().withCachedData()]
-        while plans:
-            plan = plans.pop()
-            for part in (plan, *jvm.items(plan.subqueriesAll())):
-                for leaf in jvm.items(part.collectLeaves()):
-                    if jvm.class_of(leaf) != "InMemoryRelation":
-                        sources._add(leaf)
-                    elif not leaf.cacheBuilder().isCachedColumnBuffersLoaded():
-                        plans.append(leaf.cacheBuilder().logicalPlan())
+        for leaf in leaves:
+            sources._add(leaf)
         return sources
 
     def _add(self, leaf: Any) -> None:
@@ -69,6 +67,10 @@ class Sources:
             self.folders += [_without_links(root) for root in roots.split("\0") if root]
         elif kind not in _CONSTANT_LEAVES:
             self.has_others = True
+
+
+def _leaves(plan: Any) -> list[Any]:
+    return [leaf for part in (plan, *jvm.items(plan.subqueriesAll())) for leaf in jvm.items(part.collectLeaves())]
 
 
 def is_in_a_pod(spark: SparkSession) -> bool:

@@ -119,7 +119,8 @@ def _run_batch(outer: Context, pipeline: Pipeline, is_checked: bool, batch: Data
     try:
         if is_checked:
             # The stream's checks see each row once, and before any sink here is touched.
-            batch.count()
+            with blame("reading the batch"):
+                batch.count()
         # The batch has a session of its own, so concurrent queries do not see each other's views.
         context = Context(batch.sparkSession, outer.secrets, outer.results, f"{pipeline.sink_name}/", dict(outer.views))
         with Pipelines(context, plan, {pipeline.sink["batchComponentName"]: batch}) as pipelines:

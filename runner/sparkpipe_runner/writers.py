@@ -76,7 +76,7 @@ def _is_dynamic(spark: SparkSession, target: Target) -> bool:
 
 def _refuse_own_input(data: DataFrame, folder: str) -> None:
     """`lint` cannot see links, the working folder, a table's location, or what Python reads."""
-    for source in storage.Sources.of(data).folders:
+    for source in storage.Sources.of(data, skips_cached=True).folders:
         if storage.is_within(source, folder):
             cause = f"OVERWRITE would delete {source} before its rows are read"
             raise ValueError(f"{cause}; write to another folder, or use Delta or Iceberg")

@@ -19,7 +19,7 @@ def test_derby_takes_each_type_as_a_value(build):
 
 
 @pytest.mark.parametrize("count", [0, 5])
-def test_rows_written_to_a_database_are_counted_rightly_or_not_at_all(spark, run, count):
+def test_rows_written_to_a_database_are_counted_even_after_a_sort(run, count):
     sink = {"type": "batch", "format": "jdbc", "mode": "OVERWRITE", "options": {"url": URL, "dbtable": "copy"}}
     rows = run({"rows": {"sql": f"select id from range(9) where id < {count} order by id desc"}}, ("rows", sink)).rows
-    assert rows == {"sink0": count if spark.version >= "4" else None}
+    assert rows == {"sink0": count}

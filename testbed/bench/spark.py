@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import base64
 import json
 import os
 import re
@@ -28,6 +29,22 @@ spark.sql({customers!r}).createOrReplaceTempView("customers")
 spark.sql({totals!r}).write.mode("overwrite").format("parquet").option("path", "out").save()
 spark.stop()
 """
+_TURNS = """
+import json, os, runpy, time
+def cpu_seconds():
+    java = open(f"/proc/{os.getppid()}/stat").read().split()[13:17]
+    return time.process_time() + sum(map(int, java)) / os.sysconf("SC_CLK_TCK")
+seconds = []
+for program in ("job.py", "job.py", "job.py", "run/main.py", "job.py"):
+    start = cpu_seconds()
+    try:
+        runpy.run_path(program, run_name="__main__")
+    except SystemExit as end:
+        assert not end.code
+    seconds.append(cpu_seconds() - start)
+json.dump(seconds, open("seconds", "w"))
+"""
+_NO_OPTIMISING = "-XX:TieredStopAtLevel=1"
 # What `sparkpipe run` sets by itself, and an event log, which holds the plans and their metrics.
 _SETTINGS = """
 spark.master local[*]
@@ -87,22 +104,28 @@ def _work(events: Sequence[Json]) -> tuple[int, str]:
     return jobs, re.sub(r"#\d+|plan_id=\d+|file:\S+", "", plan)
 
 
-def _side_by_side(rows: int, pairs: int, java_options: str) -> tuple[list[float], list[float], int]:
-    """The CPU seconds of each side, and how many runs differ in their work. A slow moment falls on both of a pair."""
+def _job(rows: int) -> tuple[str, str]:
+    """As a script, and as a plan."""
     queries = {name: sql.replace("ROWS", str(rows)) for name, sql in _QUERIES.items()}
     plan = {
         "components": {name: {"sql": sql} for name, sql in queries.items()},
         "sinks": {"out": {"type": "batch", "format": "parquet", "mode": "OVERWRITE", "options": {"path": "out"}}},
         "pipelines": [{"component": "totals", "sink": "out"}],
     }
+    return _SCRIPT.format(**queries), json.dumps(plan)
+
+
+def _side_by_side(rows: int, pairs: int) -> tuple[list[float], list[float], int]:
+    """The CPU seconds of each side, and how many runs differ in their work. A slow moment falls on both of a pair."""
+    script, plan = _job(rows)
     with tempfile.TemporaryDirectory() as scratch:
         sides = [
-            (_lay_out(Path(scratch, "direct"), {"job.py": _SCRIPT.format(**queries)}), ["spark-submit", "job.py"]),
-            (_lay_out(Path(scratch, "plan"), {"plan.json": json.dumps(plan)}), [str(SPARKPIPE), "run", "plan.json"]),
+            (_lay_out(Path(scratch, "direct"), {"job.py": script}), ["spark-submit", "job.py"]),
+            (_lay_out(Path(scratch, "plan"), {"plan.json": plan}), [str(SPARKPIPE), "run", "plan.json"]),
         ]
         seconds, work = [], set()
         for _ in range(pairs):
-            jobs = [_start(folder, command, SPARK_SUBMIT_OPTS=java_options) for folder, command in sides]
+            jobs = [_start(folder, command, SPARK_SUBMIT_OPTS="") for folder, command in sides]
             seconds.append([_cpu_seconds(job) for job in jobs])
             work |= {_work(_take_events(folder)) for folder, _ in sides}
     return [pair[0] for pair in seconds], [pair[1] for pair in seconds], len(work) - 1
@@ -113,7 +136,7 @@ def _spread(seconds: Sequence[float]) -> str:
 
 
 def overhead() -> Iterator[Row]:
-    direct, planned, differing = _side_by_side(20_000_000, 5, "")
+    direct, planned, differing = _side_by_side(20_000_000, 5)
     ratio = statistics.median(ours / theirs for ours, theirs in zip(planned, direct, strict=True))
     yield Row(
         "CPU time of a plan, against the same job in PySpark", _spread(direct), _spread(planned), ratio, "x", 1.05
@@ -122,17 +145,26 @@ def overhead() -> Iterator[Row]:
 
 
 def fixed_cost() -> Iterator[Row]:
-    # The optimising compiler works in the background, for seconds that vary by more than is to be measured.
-    direct, planned, _ = _side_by_side(1000, 9, "-XX:TieredStopAtLevel=1")
-    extra = [ours - theirs for ours, theirs in zip(planned, direct, strict=True)]
-    yield Row(
-        "The runner's fixed cost, in CPU time",
-        _spread(direct),
-        f"+{_spread(extra)}",
-        statistics.median(extra),
-        " s",
-        0.4,
-    )
+    """Java's start varies by more than is to be measured, so the runner's first use is timed in a driver that is up."""
+    script, plan = _job(1000)
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = _lay_out(Path(scratch), {"job.py": script, "plan.json": plan, "turns.py": _TURNS})
+        rendered = subprocess.check_output([SPARKPIPE, "render", folder / "plan.json", "-o", "json"])
+        config_map = json.loads(rendered)["items"][0]
+        (folder / "run").mkdir()
+        (folder / "run/runner.zip").write_bytes(base64.b64decode(config_map["binaryData"]["runner.zip"]))
+        for name, text in config_map["data"].items():
+            (folder / "run" / name).write_text(text)
+        direct, extra = [], []
+        for _ in range(5):
+            variables = {"SPARKPIPE_ROOT": scratch, "SPARKPIPE_TERMINATION_LOG": f"{scratch}/ending"}
+            # The optimising compiler would work in the background, on whichever turn it is.
+            _cpu_seconds(_start(folder, ["spark-submit", "turns.py"], SPARK_SUBMIT_OPTS=_NO_OPTIMISING, **variables))
+            *_, before, planned, after = json.loads((folder / "seconds").read_text())
+            direct.append((before + after) / 2)
+            extra.append(planned - direct[-1])
+    cost = statistics.median(extra)
+    yield Row("The runner's fixed cost, in CPU time", _spread(direct), f"+{_spread(extra)}", cost, " s", 0.4)
 
 
 def _rows_scanned(events: Sequence[Json]) -> dict[str, int]:
