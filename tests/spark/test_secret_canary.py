@@ -60,7 +60,7 @@ def test_the_orders_example_keeps_its_password_when_it_succeeds_and_when_it_fail
     options["sessionInitStatement"] = "call syscs_util.syscs_set_database_property('x', \"${db_password}\")"
     space.apply(manifest)
     bad_log, status = run_to_the_end(2)
-    assert status["message"].startswith("sink `gold` (writing component `revenue`) failed: ")
+    assert status["message"].startswith("component `revenue` failed: ")
     assert "[secret]" in status["message"]
     assert bad_log.index(f"error: {status['message']}") < bad_log.index("Traceback") < bad_log.index("\tat ")
 
