@@ -1,4 +1,4 @@
-# Needs Rust, Go, Java 17, Maven, Python 3.11 or later, and make. Everything else is installed into .tools/.
+# Needs Rust, Go, Java 17, Python 3.11 or later, make, and Maven for connectors. Everything else is installed into .tools/.
 SHELL := bash
 .SHELLFLAGS := -eu -o pipefail -c
 .DELETE_ON_ERROR:
@@ -9,7 +9,7 @@ PYTEST := $(VENV)/python -m pytest
 STATIC := target/$(shell uname -m)-unknown-linux-musl/release/sparkpipe
 ON_THE_NODE = SPARKPIPE_BINARY=$(CURDIR)/$(STATIC) $(VENV)/python -m testbed.pods $(VENV)/python
 
-.PHONY: help build tools connectors demo cluster test test-pods pod-cluster pod-tools node-packages quick lint test-spark-versions test-install static bench soak fuzz crds lock lock-jars
+.PHONY: help build tools connectors demo cluster test test-lakes test-pods pod-cluster pod-tools node-packages quick lint test-spark-versions test-install static bench soak fuzz crds lock lock-jars
 
 help: ## List the targets
 	@grep -hE '^[a-z-]+:.*##' Makefile | sed -E 's/:.*## /\t/' | expand -t 22
@@ -23,10 +23,13 @@ demo: tools build ## Run examples/orders end to end, on a real API server and re
 cluster: tools build ## Leave the demo's cluster running to play with
 	@$(VENV)/python -m testbed.demo --stay
 
-test: tools connectors .tools/venv/classes.jsa build lint ## Every check and test
+test: tools .tools/venv/classes.jsa build lint ## Every check, and the tests that need neither root nor connectors
 	cargo test --locked
 	$(PYTEST) -n 3 --dist loadfile --no-loadscope-reorder
+
+test-lakes: tools connectors .tools/venv/classes.jsa build ## The tests on Hive, Delta, Iceberg and PostgreSQL
 	$(WITH_CONNECTORS)/python -m pytest runner/tests/connectors
+	$(PYTEST) -n 2 tests/lakes
 
 test-pods: pod-tools static ## As root: the tests in real pods; ONLY="readme or kafka" picks some
 	$(ON_THE_NODE) -m pytest tests/pods -k "$(ONLY)" --durations=0 --durations-min=5
@@ -47,8 +50,9 @@ lint: $(VENV)/.installed ## Formatting, clippy, ruff, mypy and hadolint
 	$(VENV)/mypy
 	$(VENV)/hadolint Dockerfile images/spark/Dockerfile
 
-test-spark-versions: build .tools/pyspark-3.5.10/.installed .tools/pyspark-4.0.4/.installed ## The runner's tests on older PySpark
+test-spark-versions: tools build .tools/pyspark-3.5.10/.installed .tools/pyspark-4.0.4/.installed ## The runner's tests on older PySpark
 	for venv in $(dir $(filter .tools/%,$^)); do $${venv}bin/python -m pytest runner/tests; done
+	for version in 3.5.10 4.0.4; do PYSPARK_VERSION=$$version $(PYTEST) tests/spark/test_declarative_constructs.py; done
 
 test-install: tools build ## Install from a packaged crate, a git URL and a packaged chart, and use each
 	$(PYTEST) tests/install/check_*.py
@@ -62,7 +66,7 @@ bench: tools connectors static ## Measure each figure of docs/performance.md; RO
 soak: tools connectors static ## Ten million simulated steps, 10,000 real operations under faults, and 40 killed writes; SEED=n repeats the choices
 	SIMULATION_STEPS=10000000 SIMULATION_SEED=$(or $(SEED),1) cargo test --locked --lib the_guarantees_hold -- --nocapture
 	SPARKPIPE_BINARY=$(CURDIR)/$(STATIC) $(VENV)/python -m testbed.soak --operations 10000 --seed $(or $(SEED),1)
-	SPARKPIPE_BINARY=$(CURDIR)/$(STATIC) KILLS=40 SEED=$(or $(SEED),1) $(PYTEST) -s tests/spark/test_killed_writes.py
+	SPARKPIPE_BINARY=$(CURDIR)/$(STATIC) KILLS=40 SEED=$(or $(SEED),1) $(PYTEST) -s tests/lakes/test_killed_writes.py
 
 fuzz: .tools/bin/cargo-fuzz ## Fuzz each parser for FUZZ_SECONDS (600)
 	for target in $(or $(TARGETS),templates sql value_files); do \

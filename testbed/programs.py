@@ -61,7 +61,7 @@ def quick_start(venv: Path) -> str:
 
 def spark_variables(version: str) -> dict[str, str]:
     """For another PySpark in `.tools` than the usual one."""
-    venv = ROOT / f".tools/pyspark-{version}"
+    venv = (ROOT / f".tools/pyspark-{version}").resolve()
     (home,) = venv.glob("lib/*/site-packages/pyspark")
     return {"SPARK_HOME": str(home), "SPARK_SUBMIT_OPTS": quick_start(venv)}
 

@@ -11,7 +11,8 @@ _numbers = itertools.count(1)
 
 def pytest_collection_modifyitems(items):
     """Slow files go first, so that the workers finish together."""
-    items.sort(key=lambda item: {"spark": 0, "tests": 1, "cluster": 2}.get(item.path.parent.name, 3))
+    order = {"spark": 0, "tests": 1, "cluster": 2}
+    items.sort(key=lambda item: (order.get(item.path.parent.name, 3), "declarative" not in item.path.name))
 
 
 @pytest.fixture(scope="session")

@@ -12,6 +12,7 @@ import subprocess
 import time
 
 from support.cli import as_text
+from support.declarative import kill_driver
 from support.manifests import pipeline
 from support.parts import files, lake_settings
 from testbed.programs import CONNECTORS_VERSION, SPARKPIPE, environment, spark_variables
@@ -74,9 +75,7 @@ def kill_after(run, destination, changes, is_next):
         changes, known = changes - len(now ^ known), now
         time.sleep(0.001)
     if run.poll() is None:
-        with open(f"/proc/{run.pid}/task/{run.pid}/children") as children:
-            for driver in children.read().split():
-                os.killpg(int(driver), 9)
+        kill_driver(run)
     run.wait()
 
 
