@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import itertools
+import zlib
 from dataclasses import dataclass
 from typing import Any, Callable, Sequence
 
@@ -15,25 +15,25 @@ from .failures import RunError
 from .results import Results, in_rows
 from .run_files import Json
 
-_numbers = itertools.count()
-
 
 @dataclass(frozen=True)
 class Check:
     name: str
     # `fail`, `drop` or `warn`.
     on_violation: str
-    expect: str = ""
+    expect: str | Column | None = None
     unique: Sequence[str] = ()
     min_rows: int = 0
 
     @classmethod
     def of(cls, name: str, written: Json) -> Check:
-        fields = written.get("expect", ""), written.get("unique", ()), written.get("minRows", 0)
+        fields = written.get("expect"), written.get("unique", ()), written.get("minRows", 0)
         return cls(name, written.get("onViolation", "fail"), *fields)
 
     def is_broken(self) -> Column:
-        return ~f.coalesce(f.expr(self.expect), f.lit(False)) if self.expect else f.lit(False)
+        if self.expect is None:
+            return f.lit(False)
+        return ~f.coalesce(f.expr(self.expect) if isinstance(self.expect, str) else self.expect, f.lit(False))
 
     def measure(self) -> Column:
         if self.unique:
@@ -72,14 +72,14 @@ def apply(
 ) -> DataFrame:
     """The rows that are kept. Where they are counted on their way, that is added to `uncounted`."""
     if data.isStreaming:
-        data = _observe_stream(data, checks)
+        data = _observe_stream(name, data, checks)
     elif any(check.on_violation == "fail" or check.unique for check in checks):
         _check_now(data, checks, results)
     else:
         uncounted.append(Uncounted(name, data, checks, results))
         data = uncounted[-1].tally.data
     for check in checks:
-        if check.on_violation == "drop":
+        if check.on_violation == "drop" and check.expect is not None:
             data = data.where(check.expect)
     return data
 
@@ -101,13 +101,13 @@ def _check_now(data: DataFrame, checks: Sequence[Check], results: Results) -> No
         raise RunError("; ".join(failures))
 
 
-def _observe_stream(data: DataFrame, checks: Sequence[Check]) -> DataFrame:
+def _observe_stream(name: str, data: DataFrame, checks: Sequence[Check]) -> DataFrame:
     """Fails in the observation, since Spark would move a filter to where it sees other rows."""
     measures = []
     for check in checks:
-        if not check.expect:
+        if check.expect is None:
             raise ValueError(f"the check `{check.name}` needs a batch; put it into the plan of a `foreach` sink")
         failure = f.raise_error(f"a row breaks the check `{check.name}`").cast("int")
         measures.append(f.count(f.when(check.is_broken(), failure if check.on_violation == "fail" else 1)))
     named = [measure.alias(check.name) for measure, check in zip(measures, checks)]
-    return data.observe(f"sparkpipe_checks_{next(_numbers)}", *named)
+    return data.observe(f"sparkpipe_checks_{zlib.crc32(name.encode())}", *named)

@@ -16,6 +16,10 @@ def quoted(name: str) -> str:
     return "`" + name.replace("`", "``") + "`"
 
 
+def literal(text: str) -> str:
+    return "'" + text.replace("\\", "\\\\").replace("'", "\\'") + "'"
+
+
 def parse_schema(spark: SparkSession, ddl: str) -> t.StructType:
     return spark.createDataFrame([], ddl).schema
 

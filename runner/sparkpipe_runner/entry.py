@@ -49,9 +49,9 @@ def main() -> int:
 def _run(files: RunFiles, secrets: Secrets, results: Results, cleanup: contextlib.ExitStack) -> None:
     # A run's zip has only the modules that it needs, so the optional ones are imported where they are used.
     if "declarative" in files.settings:
-        from . import declarative
+        from .declarative import run
 
-        declarative.run(_start(files, secrets, cleanup, declarative.server_settings()), files)
+        run.run_pipeline(_start(files, secrets, cleanup, run.session_settings(files)), files, secrets, results)
     elif "main" in files.settings:
         from . import script
 

@@ -91,6 +91,11 @@ def filter_log(secrets: Sequence[str], keeps_frames: bool) -> None:
     context.updateLoggers()
 
 
+def silence(*loggers: str) -> None:
+    for name in loggers:
+        java_class(f"{_LOG4J}.core.config.Configurator").setLevel(name, java_class(f"{_LOG4J}.Level").ERROR)
+
+
 class _SignalHandler:
     def __init__(self, action: Callable[[], None]) -> None:
         self._action = action

@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-import contextlib
 import dataclasses
 import re
-from typing import Iterator, Mapping
 
-from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import DataFrame
 
-from . import columns
+from . import columns, session
 from .targets import LAKE_FORMATS, PLAIN_FILES, Existing, Target, sql_name
 
 _MODE = "partitionOverwriteMode"
@@ -31,7 +29,7 @@ def overwrite(data: DataFrame, target: Target, existing: Existing) -> None:
         return
     # `insertInto` goes by position, and takes the mode only from the session.
     rows = columns.by_name(data, data.sparkSession.table(target.table))
-    with _settings(data.sparkSession, _DYNAMIC):
+    with session.temporarily(data.sparkSession, _DYNAMIC):
         rows.write.options(**options).insertInto(target.table, overwrite=True)
 
 
@@ -55,7 +53,7 @@ def _create(data: DataFrame, target: Target, table: str, format_: str) -> None:
     if format_ in LAKE_FORMATS:
         target.save(data.limit(0).write)
         return
-    options = ", ".join(f"{_literal(key)} {_literal(value)}" for key, value in target.options.items())
+    options = ", ".join(f"{columns.literal(key)} {columns.literal(value)}" for key, value in target.options.items())
     spark.sql(
         f"create table {sql_name(spark, table)} ({data._jdf.schema().asNullable().toDDL()}) "
         f"using {columns.quoted(format_)} {f'options ({options})' if options else ''} "
@@ -63,22 +61,3 @@ def _create(data: DataFrame, target: Target, table: str, format_: str) -> None:
     )
     if target.option("path"):
         spark.catalog.recoverPartitions(table)
-
-
-def _literal(text: str) -> str:
-    return "'" + text.replace("\\", "\\\\").replace("'", "\\'") + "'"
-
-
-@contextlib.contextmanager
-def _settings(spark: SparkSession, settings: Mapping[str, str]) -> Iterator[None]:
-    before = {key: spark.conf.get(key, None) for key in settings}
-    try:
-        for key, value in settings.items():
-            spark.conf.set(key, value)
-        yield
-    finally:
-        for key, earlier in before.items():
-            if earlier is None:
-                spark.conf.unset(key)
-            else:
-                spark.conf.set(key, earlier)

@@ -13,9 +13,9 @@ from pyspark.sql.streaming.readwriter import DataStreamWriter
 
 from . import script_session
 from .failures import RunError, blame
+from .patching import wrap
 from .results import Results
 from .run_files import RunFiles
-from .script_session import wrap
 from .secrets import Secrets
 from .streams import Streams
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import functools
 import inspect
 from typing import Any, Callable
 
@@ -11,23 +10,12 @@ from pyspark import SparkConf, SparkContext
 from pyspark.sql import SparkSession
 
 from . import session, user_code
+from .patching import wrap
 from .run_files import RunFiles
 from .secrets import Secrets
 
 # Where the run is, is not the script's to say.
 _PLACES = ("spark.master", "spark.remote", "spark.submit.deployMode")
-
-
-def wrap(owner: type, name: str, wrapper: Callable[..., Any]) -> None:
-    """Replaces a method by `wrapper`, which gets the original as its first argument."""
-    method = inspect.getattr_static(owner, name)
-    original = method.__func__ if isinstance(method, classmethod) else method
-
-    @functools.wraps(original)
-    def wrapped(*arguments: Any, **keywords: Any) -> Any:
-        return wrapper(original, *arguments, **keywords)
-
-    setattr(owner, name, classmethod(wrapped) if isinstance(method, classmethod) else wrapped)
 
 
 def prepare(files: RunFiles, secrets: Secrets, cleanup: contextlib.ExitStack) -> None:

@@ -35,6 +35,9 @@ class Secrets:
                 raise RunError(f"the secret `{name}` is not mounted: {error.strerror}") from None
         return cls(values)
 
+    def get(self, name: str) -> str | None:
+        return self._values.get(name)
+
     def ending_in_newline(self) -> list[str]:
         return [name for name, value in self._values.items() if value.endswith("\n")]
 

@@ -35,6 +35,15 @@ def _without_links(url: str) -> str:
     return "file:" + os.path.realpath(url[len("file:") :]) if url.startswith("file:") else url.rstrip("/")
 
 
+def last_batch(spark: SparkSession, log: str, options: Mapping[str, str]) -> int:
+    """The highest number in one of a stream's logs, or -1."""
+    file_system, folder = locate(spark, log, options)
+    if not file_system.exists(folder):
+        return -1
+    names = [status.getPath().getName().partition(".")[0] for status in file_system.listStatus(folder)]
+    return max((int(name) for name in names if name.isdigit()), default=-1)
+
+
 def is_within(inner: str, outer: str) -> bool:
     return f"{inner}/".startswith(outer.rstrip("/") + "/")
 

@@ -72,18 +72,12 @@ def _checkpoint(spark: SparkSession, sink: Json, target: Target, name: str) -> s
 
 def _refuse_anothers_output(spark: SparkSession, target: Target, folder: str, checkpoint: str) -> None:
     """A file sink skips each batch whose number it has seen, whichever checkpoint that came from."""
-    written, begun = (_last_batch(spark, target, log) for log in (f"{folder}/_spark_metadata", f"{checkpoint}/offsets"))
+    written, begun = (
+        storage.last_batch(spark, log, target.options) for log in (f"{folder}/_spark_metadata", f"{checkpoint}/offsets")
+    )
     if written > begun:
         cause = f"{folder} has batches from another checkpoint than {checkpoint}, so Spark would drop the next rows"
         raise ValueError(f"{cause}; go back to that checkpoint, or write to a new folder")
-
-
-def _last_batch(spark: SparkSession, target: Target, log: str) -> int:
-    file_system, folder = storage.locate(spark, log, target.options)
-    if not file_system.exists(folder):
-        return -1
-    names = [status.getPath().getName().partition(".")[0] for status in file_system.listStatus(folder)]
-    return max((int(name) for name in names if name.isdigit()), default=-1)
 
 
 def _start(
@@ -109,7 +103,7 @@ def _trigger(trigger: Json) -> Json:
     return {"continuous" if kind == "continuous" else "processingTime": f"{trigger['milliseconds']} milliseconds"}
 
 
-def _run_batch(outer: Context, pipeline: Pipeline, is_checked: bool, batch: DataFrame) -> None:
+def _run_batch(outer: Context, pipeline: Pipeline, is_checked: bool, batch: DataFrame, _number: int) -> None:
     plan = pipeline.sink["plan"]
     inner = [*plan["components"].values()]
     # Each pipeline or check would otherwise read the batch from its source again.

@@ -29,9 +29,9 @@ class _Stream:
 
 
 class Streams:
-    def __init__(self) -> None:
+    def __init__(self, stopping: threading.Event | None = None) -> None:
         self._streams: list[_Stream] = []
-        self._stopping = threading.Event()
+        self._stopping = stopping or threading.Event()
         self._batch_failure: RunError | None = None
 
     @property
@@ -50,14 +50,14 @@ class Streams:
             signal.signal(signal.SIGTERM, lambda *_: self._stopping.set())
         self._streams.append(_Stream(culprit, start(), ends_by_itself, watch))
 
-    def guard(self, culprit: str, run_batch: Callable[[DataFrame], None]) -> Callable[[DataFrame, int], None]:
+    def guard(self, culprit: str, run_batch: Callable[[DataFrame, int], None]) -> Callable[[DataFrame, int], None]:
         """The function for `foreachBatch`. Its writes are not atomic, so none begins once we are stopping."""
 
         def each_batch(batch: DataFrame, number: int) -> None:
             if self.is_stopping:
                 raise InterruptedError(f"stopping; batch {number} is left for the next run")
             try:
-                run_batch(batch)
+                run_batch(batch, number)
             except RunError as error:
                 # Spark would hand it back as the text of a traceback.
                 self._batch_failure = RunError(f"{culprit}, batch {number}: {error}")

@@ -97,15 +97,15 @@ class Existing:
 
 def sql_name(spark: SparkSession, table: str) -> str:
     """A table's name, parsed as `saveAsTable` does, and quoted so that in SQL it can be nothing else."""
-    return ".".join(map(quoted, _name_parts(spark, table)))
+    return ".".join(map(quoted, name_parts(spark, table)))
 
 
-def _name_parts(spark: SparkSession, table: str) -> list[str]:
+def name_parts(spark: SparkSession, table: str) -> list[str]:
     return jvm.items(spark._jsparkSession.sessionState().sqlParser().parseMultipartIdentifier(table))
 
 
 def _format_of_new_table(spark: SparkSession, target: Target) -> str:
-    parts = _name_parts(spark, target.table) if target.table else []
+    parts = name_parts(spark, target.table) if target.table else []
     named = spark.conf.get(f"spark.sql.catalog.{parts[0]}", None) if len(parts) > 1 else None
     catalog = named or spark.conf.get(f"spark.sql.catalog.{spark.catalog.currentCatalog()}", None) or ""
     if parts and catalog.endswith("iceberg.spark.SparkCatalog"):

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import DataFrame, SparkSession, functions
 
 from . import executions, storage
 from .results import Results
 from .targets import PLAIN_FILES, Existing, Target
 
+# A mode for a lake's table, which keeps its properties, where OVERWRITE would make it anew.
+REPLACE_ROWS = "REPLACE_ROWS"
 # Spark counts what it commits to these.
 _COUNTED_BY_SPARK = (*PLAIN_FILES, "iceberg", "noop")
 # These are known to run the plan that they are given, so that a tally of no rows means just that.
@@ -61,6 +63,9 @@ def _write(data: DataFrame, target: Target, existing: Existing) -> None:
         from . import partitions
 
         partitions.overwrite(data, target, existing)
+        return
+    if target.mode == REPLACE_ROWS:
+        data.writeTo(target.table or "").options(**target.options).overwrite(functions.lit(True))
         return
     if target.mode == "OVERWRITE" and not is_dynamic and existing.folder and existing.format in PLAIN_FILES:
         _refuse_own_input(data, existing.folder)

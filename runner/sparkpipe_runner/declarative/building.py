@@ -1,0 +1,169 @@
+"""Builds one dataset: decides what kind it is, and whether it must start over."""
+
+from __future__ import annotations
+
+from typing import Collection
+
+from pyspark.sql import DataFrame
+
+from .. import executions, session
+from ..failures import RunError
+from .definitions import Flow, Kind
+from .flows import Flows
+from .graph import Graph, Node, Reading
+from .progress import Progress
+from .readers import Readers
+from .rescue import UNSEEN_FILE
+from .schemas import Declared
+from .tables import REFRESH, Table
+
+
+class Builder:
+    def __init__(self, graph: Graph, readers: Readers, to_refresh: Collection[Node]) -> None:
+        self._graph, self._readers, self._to_refresh = graph, readers, set(to_refresh)
+        self.flows = Flows(graph)
+
+    def build(self, node: Node) -> None:
+        graph, dataset = self._graph, node.dataset
+        node.progress = progress = node.progress or Progress(graph.catalog, node.name)
+        if dataset.kind == Kind.VIEW:
+            self._validate_view(node)
+        elif dataset.kind == Kind.PUBLISHED_VIEW:
+            self._publish_view(node)
+        else:
+            self._fill(node, progress)
+        node.is_built = True
+
+    def _validate_view(self, node: Node) -> None:
+        graph, (flow,) = self._graph, node.dataset.flows
+        graph.call(node, Flow(flow.name, flow.target, lambda: graph.view(node), flow.origin, flow.namespace))
+
+    def _publish_view(self, node: Node) -> None:
+        graph, (flow,) = self._graph, node.dataset.flows
+        translated = []
+
+        def query() -> DataFrame:
+            translated.append(self._readers.translate(flow.sql).sql)
+            return flow.query()
+
+        graph.call(node, Flow(flow.name, flow.target, query, flow.origin, flow.namespace))
+        columns = f"({node.dataset.schema})" if node.dataset.schema else ""
+        graph.spark.sql(f"create or replace view {node.name.sql} {columns} as {translated[-1]}")
+
+    def _call(self, node: Node, flow: Flow) -> tuple[DataFrame, Reading]:
+        with session.temporarily(self._graph.spark, {**node.dataset.spark_conf, **flow.spark_conf}):
+            return self._graph.call(node, flow)
+
+    def _fill(self, node: Node, progress: Progress) -> None:
+        graph, dataset = self._graph, node.dataset
+        table = None
+        # Before the queries, since Auto Loader may fail on just the schema that is to be forgotten.
+        if node in self._to_refresh or progress.facts.get("isStartingOver"):
+            self._to_refresh.discard(node)
+            table = self._table(node)
+            # A materialized view is replaced anyway, and keeps its rows if that fails.
+            progress.start_over(None if dataset.kind == Kind.MATERIALIZED_VIEW else table)
+        flows = [flow for flow in dataset.flows if flow.name not in progress.facts.get("once", [])]
+        called = [self._call(node, flow) for flow in flows]
+        table = table or self._table(node)
+        is_batch = len(dataset.flows) == 1 and flows and not called[0][0].isStreaming and not flows[0].is_once
+        if table and is_batch and dataset.kind != Kind.STREAMING_TABLE:
+            self._materialize(node, table, progress, called[0][0])
+            _describe(table, progress)
+            return
+        if dataset.kind == Kind.MATERIALIZED_VIEW:
+            raise TypeError("its query reads a stream; make it a streaming table, or read a batch")
+
+        sources = {
+            source.name.key: source.progress.refreshes for _, it in called for source in it.streamed if source.progress
+        }
+        known = progress.facts.get("sources", {})
+        if progress.has_checkpoints() and any(known.get(key, 0) != count for key, count in sources.items()):
+            if not may_refresh(node):
+                raise RunError("a table that it streams from has had a full refresh, and it allows none for itself")
+            self._to_refresh.add(node)
+            self._fill(node, progress)
+            return
+        has_once_flows = any(flow.is_once for flow in dataset.flows)
+        if table and table.is_registered and not progress.has_checkpoints() and not has_once_flows:
+            self._require_empty(table)
+        progress.note(sources={**known, **sources})
+        for flow, (rows, reading) in zip(flows, called):
+            self._run_flow(node, flow, rows, reading, table)
+        if table and dataset.flows[0].changes:
+            node.is_rewritten = True
+            self.flows.apply_changes(node, table, progress)
+        if table:
+            table.refresh()
+            _describe(table, progress)
+        if dataset.name not in graph.results.rows:
+            graph.results.wrote(dataset.name, 0)
+
+    def _table(self, node: Node) -> Table | None:
+        return None if node.dataset.kind == Kind.SINK else self._graph.catalog.table(node.dataset, node.name)
+
+    def _require_empty(self, table: Table) -> None:
+        if not table.read().isEmpty():
+            raise RunError(f"it has rows but no checkpoint, so they would be doubled; {REFRESH}")
+
+    def _materialize(self, node: Node, table: Table, progress: Progress, rows: DataFrame) -> None:
+        graph, (flow,) = self._graph, node.dataset.flows
+        if progress.has_checkpoints():
+            raise RunError(f"it was a streaming table, whose rows may be nowhere else; {REFRESH}")
+        node.is_rewritten = True
+        declared = Declared.of(graph.spark, node.dataset.schema)
+        with session.temporarily(graph.spark, flow.spark_conf):
+            rows = graph.checked(node, flow, declared.apply(rows), declared.expectations())
+            with executions.recorded(graph.spark) as plans:
+                table.replace(declared.with_identities(rows, None))
+            self.count_checks(plans)
+
+    def count_checks(self, plans: list[object]) -> None:
+        while self._graph.uncounted:
+            self._graph.uncounted.pop(0).count(plans, lambda _: True)
+
+    def _run_flow(self, node: Node, flow: Flow, rows: DataFrame, reading: Reading, table: Table | None) -> None:
+        assert node.progress is not None
+        progress = node.progress
+        if not rows.isStreaming and not (flow.is_once and table):
+            raise TypeError(f"the flow `{flow.name}` reads no stream; read one, or make it a materialized view")
+        if (flow.changes is None) != (node.dataset.flows[0].changes is None):
+            raise TypeError("a table takes either changes or appended rows, and not both")
+        for source, skips_changes in reading.streamed.items():
+            if source.is_rewritten and not skips_changes and progress.checkpoint(flow).committed >= 0:
+                cause = f"it streams from `{source.dataset.name}`, whose rows are rewritten, so it would get them again"
+                raise RunError(f"{cause}; read that as a batch, or {REFRESH}")
+        with session.temporarily(self._graph.spark, {**node.dataset.spark_conf, **flow.spark_conf}):
+            # The batch with a file that has come meanwhile is planned by now. The next attempt knows its header.
+            if not self._has_read_all(node, flow, rows, table):
+                self._has_read_all(node, flow, self._call(node, flow)[0], table)
+            self.count_checks([])
+        if flow.is_once:
+            progress.note(once=[*progress.facts.get("once", []), flow.name])
+
+    def _has_read_all(self, node: Node, flow: Flow, rows: DataFrame, table: Table | None) -> bool:
+        assert node.progress is not None
+        checkpoint = node.progress.checkpoint(flow)
+        try:
+            if table is None:
+                self.flows.fill_sink(node, flow, rows, checkpoint)
+            elif flow.changes:
+                self.flows.log_changes(node, flow, rows, node.progress, checkpoint)
+            else:
+                self.flows.append(node, flow, rows, table, checkpoint)
+        except RunError as error:
+            if UNSEEN_FILE not in str(error):
+                raise
+            return False
+        return True
+
+
+def _describe(table: Table, progress: Progress) -> None:
+    description = [table.dataset.comment, dict(table.dataset.properties)]
+    if progress.facts.get("description", description) != description:
+        table.describe()
+    progress.note(description=description)
+
+
+def may_refresh(node: Node) -> bool:
+    return node.dataset.properties.get("pipelines.reset.allowed", "true").lower() != "false"

@@ -1,0 +1,86 @@
+"""Small files of our own beside the data, on any file system that Hadoop has."""
+
+from __future__ import annotations
+
+import json
+from typing import Any
+
+from pyspark.sql import SparkSession
+
+from .. import jvm, storage
+from ..run_files import Json
+
+
+class Folders:
+    def __init__(self, spark: SparkSession) -> None:
+        self._spark = spark
+        self._settings = spark._jsparkSession.sessionState().newHadoopConf()
+
+    def locate(self, url: str) -> tuple[Any, Any]:
+        path = jvm.java_class("org.apache.hadoop.fs.Path")(url)
+        return path.getFileSystem(self._settings), path
+
+    def exists(self, url: str) -> bool:
+        file_system, path = self.locate(url)
+        return bool(file_system.exists(path))
+
+    def names(self, url: str) -> list[str]:
+        file_system, path = self.locate(url)
+        return [each.getPath().getName() for each in file_system.listStatus(path)] if file_system.exists(path) else []
+
+    def last_batch(self, log: str) -> int:
+        return storage.last_batch(self._spark, log, {})
+
+    def make(self, url: str) -> None:
+        file_system, path = self.locate(url)
+        file_system.mkdirs(path)
+
+    def delete(self, url: str) -> None:
+        file_system, path = self.locate(url)
+        if not file_system.delete(path, True) and file_system.exists(path):
+            raise OSError(f"{url} cannot be deleted")
+
+    def text(self, url: str) -> str:
+        file_system, path = self.locate(url)
+        stream = file_system.open(path)
+        try:
+            return bytes(jvm.java_class("org.apache.commons.io.IOUtils").toByteArray(stream)).decode("utf-8")
+        finally:
+            stream.close()
+
+    def first_line(self, url: str, encoding: str) -> str:
+        """Of a file that may be compressed."""
+        path = jvm.java_class("org.apache.hadoop.fs.Path")(jvm.java_class("java.net.URI")(url))
+        codec = jvm.java_class("org.apache.hadoop.io.compress.CompressionCodecFactory")(self._settings).getCodec(path)
+        stream = path.getFileSystem(self._settings).open(path)
+        try:
+            plain = jvm.java_class("java.io.InputStreamReader")(
+                codec.createInputStream(stream) if codec else stream, encoding
+            )
+            lines = jvm.java_class("java.io.BufferedReader")(plain)
+            return next((line for line in iter(lines.readLine, None) if line.strip()), "").lstrip("\ufeff")
+        finally:
+            stream.close()
+
+    def read(self, folder: str) -> Json:
+        """The latest version of the document in `folder`, or an empty one."""
+        versions = self._versions(folder)
+        document: Json = json.loads(self.text(f"{folder}/{versions[-1]}.json")) if versions else {}
+        return document
+
+    def write(self, folder: str, document: Json) -> None:
+        """As a new version, since no rename onto an old file is atomic everywhere."""
+        versions = self._versions(folder)
+        file_system, draft = self.locate(f"{folder}/draft")
+        stream = file_system.create(draft, True)
+        try:
+            stream.write(bytearray(json.dumps(document).encode()))
+        finally:
+            stream.close()
+        if not file_system.rename(draft, self.locate(f"{folder}/{max(versions, default=0) + 1}.json")[1]):
+            raise OSError(f"{folder} cannot be written")
+        for version in versions:
+            self.delete(f"{folder}/{version}.json")
+
+    def _versions(self, folder: str) -> list[int]:
+        return sorted(int(name[: -len(".json")]) for name in self.names(folder) if name.endswith(".json"))

@@ -1,0 +1,172 @@
+"""Runs the flows of a streaming table or a sink, each until it has read all that is there."""
+
+from __future__ import annotations
+
+import dataclasses
+import threading
+from typing import Any, Callable
+
+from pyspark.errors import AnalysisException
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as f
+from pyspark.sql.types import StructType
+
+from .. import jvm
+from ..failures import RunError, blame
+from ..stream_counts import StreamCounts
+from ..streams import Streams
+from . import changes, schemas
+from .definitions import Expectation, Flow
+from .file_log import FileLog
+from .graph import Graph, Node
+from .progress import Checkpoint, Progress
+from .schemas import Declared
+from .tables import REFRESH, FileTable, Table
+
+_Append = Callable[[DataFrame, str, int], None]
+
+
+class Flows:
+    def __init__(self, graph: Graph) -> None:
+        self._graph = graph
+        self.stopping = threading.Event()
+        self._counted_checks: set[str] = set()
+
+    def fill_sink(self, node: Node, flow: Flow, rows: DataFrame, checkpoint: Checkpoint) -> None:
+        dataset = node.dataset
+        rows = self._graph.checked(node, flow, rows)
+        counts = StreamCounts(rows, self._graph.results, self._counted_checks)
+        writer = counts.count_rows(dataset.name, is_counted_by_spark=False).writeStream.format(dataset.format or "")
+        options = dict(dataset.properties)
+        table = options.pop("tableName", None)
+        writer = writer.options(**options).option("checkpointLocation", checkpoint.folder).trigger(availableNow=True)
+        self._await(Streams(self.stopping), flow, lambda: writer.toTable(table) if table else writer.start(), counts)
+
+    def append(self, node: Node, flow: Flow, rows: DataFrame, table: Table, checkpoint: Checkpoint) -> None:
+        declared = Declared.of(self._graph.spark, node.dataset.schema)
+        rows = self._graph.checked(node, flow, declared.apply(rows), declared.expectations())
+        if rows.isStreaming and not self._can_append(rows):
+            if len(node.dataset.flows) > 1:
+                raise ValueError(f"the flow `{flow.name}` aggregates with no watermark, so it cannot share its table")
+            node.is_rewritten = True
+            self._stream(flow, rows, checkpoint, lambda batch, *_: table.replace(batch), "complete")
+            if not table.is_registered and not table.find_rewritten(rows.schema):
+                _require_data(False, checkpoint)
+                table.replace(self._graph.spark.createDataFrame([], rows.schema).limit(0))
+            return
+        _require_data(table.has_appended_data(), checkpoint)
+        schema = table.make_room(rows.schema)
+        # Spark's pipeline client may have been killed between writing a batch and noting that.
+        is_legacy = isinstance(table, FileTable) and len(node.dataset.flows) == 1 and not table.log.has_ledger()
+        written = table.log.last_batch() if isinstance(table, FileTable) and is_legacy else -1
+
+        def append(batch: DataFrame, flow_id: str, number: int) -> None:
+            if not number == written == checkpoint.begun:
+                earlier = batch.sparkSession.table(table.name.sql) if declared.identities else None
+                table.append(schemas.fit(declared.with_identities(batch, earlier), schema), flow_id, number)
+                if earlier:
+                    batch.sparkSession.catalog.refreshTable(table.name.sql)
+
+        self._stream(flow, rows, checkpoint, append, "append")
+
+    def _can_append(self, rows: DataFrame) -> bool:
+        """An aggregate with no watermark never has a final row, so its whole result is written each time."""
+        plan = rows._jdf.queryExecution().analyzed()
+        if "Aggregate" not in plan.toString():
+            return True
+        append = jvm.java_class("org.apache.spark.sql.streaming.OutputMode").Append()
+        try:
+            jvm.java_class("org.apache.spark.sql.catalyst.analysis.UnsupportedOperationChecker").checkForStreaming(
+                plan, append
+            )
+        except AnalysisException:
+            return False
+        return True
+
+    def log_changes(self, node: Node, flow: Flow, rows: DataFrame, progress: Progress, checkpoint: Checkpoint) -> None:
+        assert flow.changes is not None
+        log = FileLog(self._graph.catalog.folders, progress.changes, "parquet")
+        _require_data(log.exists(), checkpoint)
+        # A delete often has only its key, and an expectation that dropped it would keep the row for ever.
+        is_removal = f.col(changes.DELETES) | f.col(changes.TRUNCATES)
+        lenient = [
+            dataclasses.replace(
+                it, condition=is_removal | (f.expr(it.condition) if isinstance(it.condition, str) else it.condition)
+            )
+            for it in node.dataset.expectations
+        ]
+        own = Node(dataclasses.replace(node.dataset, expectations=lenient), node.name)
+        has_sequence = Expectation("sequence_not_null", f"{changes.SEQUENCE} is not null", "fail")
+        checked = self._graph.checked(own, flow, changes.mark(rows, flow.changes), [has_sequence])
+        events = changes.as_events(checked, flow.changes)
+        schema = StructType.fromJson(progress.facts.get("events", {"fields": []}))
+        schema = StructType([*schema.fields, *schemas.new_columns(schema, events.schema).fields])
+        progress.note(events=schema.jsonValue())
+        log.create()
+
+        def append(batch: DataFrame, flow_id: str, number: int) -> None:
+            log.append(
+                schemas.fit(batch, schema).withColumn(changes.BATCH, f.lit(log.last_batch() + 1)), flow_id, number
+            )
+
+        self._stream(flow, events, checkpoint, append, "append")
+
+    def apply_changes(self, node: Node, table: Table, progress: Progress) -> None:
+        spark, how = self._graph.spark, node.dataset.flows[0].changes
+        assert how is not None
+        last = FileLog(self._graph.catalog.folders, progress.changes, "parquet").last_batch()
+        schema = StructType.fromJson(progress.facts["events"]).add(changes.BATCH, "integer")
+        events = spark.read.schema(schema).parquet(progress.changes)
+        declared = Declared.of(spark, node.dataset.schema)
+        if declared.identities:
+            raise ValueError("the target of changes cannot have an identity column")
+        applied = progress.facts.get("applied", -2)
+        if applied == last and table.find_rewritten(declared.apply(changes.rows_of(events, how)).schema):
+            return
+        # Plain files cannot be merged into, so all of them are written anew.
+        if isinstance(table, FileTable) or not table.is_registered:
+            applied = -1
+        events, keys = changes.events_to_apply(events, how, applied)
+        rows = declared.apply(changes.rows_of(events, how))
+        if keys is None:
+            table.replace(rows)
+        else:
+            fitted = schemas.fit(rows, table.make_room(rows.schema))
+            self._graph.results.wrote(node.dataset.name, changes.merge(table, fitted, keys, how))
+        progress.note(applied=last)
+
+    def _stream(self, flow: Flow, rows: DataFrame, checkpoint: Checkpoint, append: _Append, mode: str) -> None:
+        if not rows.isStreaming:
+            append(rows, f"once-{flow.name.lower()}", 0)
+            return
+        counts = StreamCounts(rows, self._graph.results, self._counted_checks)
+
+        def each_batch(batch: DataFrame, number: int) -> None:
+            # An overwrite deletes first, and a failed check is to leave the table as it was.
+            is_kept = mode == "complete"
+            try:
+                with blame("its write"):
+                    if is_kept:
+                        batch.persist().count()
+                    append(batch, checkpoint.query_id(), number)
+            finally:
+                if is_kept:
+                    batch.unpersist()
+
+        streams = Streams(self.stopping)
+        writer = rows.writeStream.outputMode(mode).option("checkpointLocation", checkpoint.folder)
+        writer = writer.trigger(availableNow=True).foreachBatch(streams.guard(f"flow `{flow.name}`", each_batch))
+        self._await(streams, flow, writer.start, counts)
+
+    def _await(self, streams: Streams, flow: Flow, start: Callable[[], Any], counts: StreamCounts) -> None:
+        streams.add(f"flow `{flow.name}`", start, True, counts.update)
+        try:
+            streams.wait(only_finite=True)
+        finally:
+            if self.stopping.is_set():
+                streams.stop()
+
+
+def _require_data(has_data: bool, checkpoint: Checkpoint) -> None:
+    if checkpoint.committed >= 0 and not has_data:
+        raise RunError(f"its checkpoint has commits, but its data is gone; {REFRESH}")

@@ -1,0 +1,182 @@
+"""Builds each dataset after those that it reads.
+
+What a query reads is known only by running it. So a query that asks for a table which is not built yet is broken off,
+and is called again after that one.
+"""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Iterable
+
+from pyspark.sql import DataFrame, SparkSession
+
+from .. import checks, jvm, session
+from ..columns import quoted
+from ..failures import RunError, cause_of
+from ..results import Results
+from .catalog import Catalog
+from .definitions import Dataset, Definitions, Expectation, Flow, Kind, Name, Namespace
+from .loading import line_of
+from .progress import Progress
+from .schemas import Declared
+
+
+class NeedsFirst(BaseException):
+    """Not an Exception, which a query might catch."""
+
+    def __init__(self, node: Node) -> None:
+        self.node = node
+
+
+@dataclass(eq=False)
+class Node:
+    dataset: Dataset
+    name: Name
+    is_built: bool = False
+    failure: RunError | None = None
+    # Once it is built: each run writes all its rows anew, or changes some.
+    is_rewritten: bool = False
+    progress: Progress | None = None
+    # For a view of a batch.
+    rows: DataFrame | None = None
+
+
+@dataclass
+class Reading:
+    """One call of a flow's query."""
+
+    node: Node
+    namespace: Namespace
+    # The pipeline's tables that it streams from, and whether it lets their changes pass.
+    streamed: dict[Node, bool] = field(default_factory=dict)
+    streaming_views: dict[Node, DataFrame] = field(default_factory=dict)
+    open_views: list[Node] = field(default_factory=list)
+
+
+class Graph:
+    def __init__(self, spark: SparkSession, catalog: Catalog, results: Results, folder: Path) -> None:
+        self.spark, self.catalog, self.results, self._folder = spark, catalog, results, folder
+        self.nodes: dict[str, Node] = {}
+        self.reading: Reading | None = None
+        self.uncounted: list[checks.Uncounted] = []
+
+    def add(self, definitions: Definitions) -> None:
+        for dataset in definitions.datasets:
+            node = Node(dataset, self._name(dataset.name, dataset.namespace, dataset.origin))
+            earlier = self.nodes.setdefault(node.name.key, node).dataset
+            # A file that another one imports is read twice.
+            if earlier.origin != dataset.origin:
+                raise RunError(f"{dataset.culprit} is defined already, in {earlier.origin}")
+        for flow in definitions.flows:
+            target = self.nodes.get(self._name(flow.target, flow.namespace, flow.origin).key)
+            if target is None or target.dataset.kind not in (Kind.STREAMING_TABLE, Kind.TABLE, Kind.SINK):
+                remedy = "define it with `create_streaming_table`, or CREATE STREAMING TABLE"
+                raise RunError(f"{flow.origin}: the target `{flow.target}` is no streaming table here; {remedy}")
+            twins = [other for other in target.dataset.flows if other.name.lower() == flow.name.lower()]
+            if twins and twins[0].origin != flow.origin:
+                raise RunError(f"{flow.origin}: `{flow.target}` has a flow of this name already; give each its own")
+            target.dataset.flows += [] if twins else [flow]
+        for node in self.nodes.values():
+            if not node.dataset.flows:
+                raise RunError(f"{node.dataset.culprit} has no query and no flow")
+            for flow in node.dataset.flows:
+                flow.expectations = definitions.expectations.get(flow.query, [])
+
+    def _name(self, text: str, namespace: Namespace, origin: str) -> Name:
+        try:
+            name = self.catalog.name(text, namespace)
+        except Exception:
+            name = None
+        if name is None:
+            raise RunError(f"{origin}: `{text}` is no name for a table; put one with other signs than `_` in backticks")
+        return name
+
+    def find(self, name: Name | None) -> Node | None:
+        return self.nodes.get(name.key) if name else None
+
+    def in_order(self) -> Iterable[list[Node]]:
+        """Gives a stack, whose last node is to be built. The caller pushes what that needs first, or ends it."""
+        for start in self.nodes.values():
+            stack = [start]
+            while stack:
+                if stack[-1].is_built or stack[-1].failure:
+                    stack.pop()
+                else:
+                    yield stack
+
+    def fail(self, node: Node, error: Exception) -> RunError:
+        self.uncounted.clear()
+        line = line_of(error, self._folder)
+        culprit = f"{node.dataset.kind.value} `{node.dataset.name}` ({line})" if line else node.dataset.culprit
+        node.failure = RunError(f"{culprit} failed: {cause_of(error)}")
+        node.failure.__cause__ = error.__cause__ if isinstance(error, RunError) else error
+        return node.failure
+
+    def call(self, node: Node, flow: Flow) -> tuple[DataFrame, Reading]:
+        """The rows of a flow, before its checks."""
+        self.reading = reading = Reading(node, flow.namespace)
+        try:
+            self.catalog.use(flow.namespace)
+            rows = _rows_of(flow)
+            # What it has read in a way that we do not step into.
+            plan = rows._jdf.queryExecution().analyzed().toString()
+            for text in re.findall(r"(?m)^[ :+~-]*SubqueryAlias (\S+\.\S+\.\S+)$", plan):
+                other = self.nodes.get(text.replace("`", "").lower())
+                if other:
+                    self.require(other)
+        finally:
+            self.reading = None
+        return rows, reading
+
+    def require(self, node: Node) -> None:
+        if not node.is_built and node.dataset.kind != Kind.VIEW:
+            raise NeedsFirst(node)
+
+    def view(self, node: Node) -> DataFrame:
+        """A stream is made anew for each flow that reads it, since each has a checkpoint of its own."""
+        reading, (flow,) = self.reading, node.dataset.flows
+        if reading is None or node in reading.open_views:
+            raise cycle([*(reading.open_views if reading else ()), node])
+        rows = node.rows or reading.streaming_views.get(node)
+        if rows:
+            return rows
+        reading.open_views.append(node)
+        try:
+            with session.temporarily(self.spark, flow.spark_conf):
+                rows = _rows_of(flow)
+            rows = self.checked(node, flow, Declared.of(self.spark, node.dataset.schema).apply(rows))
+        finally:
+            reading.open_views.pop()
+        if rows.isStreaming:
+            reading.streaming_views[node] = rows
+        else:
+            node.rows = rows
+        return rows
+
+    def checked(self, node: Node, flow: Flow, rows: DataFrame, more: Iterable[Expectation] = ()) -> DataFrame:
+        name = node.dataset.name
+        expectations = [*node.dataset.expectations, *flow.expectations, *more]
+        own = [checks.Check(f"{name}.{it.name}", it.on_violation, it.condition) for it in expectations]
+        return checks.apply(name, rows, own, self.results, self.uncounted) if own else rows
+
+    def show_as_view(self, node: Node, rows: DataFrame) -> None:
+        jvm.drop_view(self.spark, node.name.table)
+        rows.createOrReplaceTempView(quoted(node.name.table))
+
+
+def _rows_of(flow: Flow) -> DataFrame:
+    rows = flow.query()
+    # Such as a frame of pandas on Spark.
+    rows = rows.to_spark() if hasattr(type(rows), "to_spark") else rows
+    if not isinstance(rows, DataFrame):
+        raise TypeError(f"its function returned {type(rows).__name__}, not a DataFrame")
+    return rows
+
+
+def cycle(nodes: list[Node]) -> RunError:
+    """`nodes` ends in one that it has already."""
+    names = [node.dataset.name for node in nodes[nodes.index(nodes[-1]) :]]
+    return RunError(f"these datasets read each other in a cycle: {' → '.join(names)}")

@@ -1,0 +1,245 @@
+"""A dataset's stored rows: a table of plain files, or of Delta or Iceberg."""
+
+from __future__ import annotations
+
+import abc
+import dataclasses
+import functools
+from typing import Mapping, Sequence
+
+from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql.types import StructType
+
+from .. import jvm, writers
+from ..columns import literal, quoted
+from ..results import Results
+from ..targets import Existing, Target
+from . import schemas
+from .definitions import Dataset, Name
+from .documents import Folders
+from .file_log import FileLog
+
+REFRESH = "do a full refresh of it"
+
+
+@dataclasses.dataclass
+class Table(abc.ABC):
+    spark: SparkSession
+    folders: Folders
+    results: Results
+    dataset: Dataset
+    name: Name
+    format: str
+    # Unset where its catalog chooses.
+    folder: str | None
+    is_registered: bool
+
+    @abc.abstractmethod
+    def find_again(self) -> None:
+        """Registers the rows that an earlier run has left in the folder, if there are any."""
+
+    @abc.abstractmethod
+    def replace(self, rows: DataFrame) -> None: ...
+
+    @abc.abstractmethod
+    def append(self, rows: DataFrame, flow: str, batch: int) -> None:
+        """Does nothing if that batch of that flow is there already."""
+
+    @abc.abstractmethod
+    def partitions(self) -> Sequence[str]: ...
+
+    def has_its_partitions(self) -> bool:
+        return [*map(str.lower, self.partitions())] == [*map(str.lower, self.dataset.partition_columns)]
+
+    def describe(self) -> None:
+        """For a comment or properties that have changed since the table was created."""
+        if self.dataset.properties:
+            self.spark.sql(f"alter table {self.name.sql} set tblproperties ({_pairs(self.dataset.properties)})")
+        if self.dataset.comment:
+            self.spark.sql(f"comment on table {self.name.sql} is {literal(self.dataset.comment)}")
+
+    def has_appended_data(self) -> bool:
+        return self.is_registered
+
+    def find_rewritten(self, schema: StructType) -> bool:
+        """Whether the rows of an earlier `replace` are there, for a run that has nothing to change in them."""
+        return self.is_registered
+
+    def read(self) -> DataFrame:
+        return self.spark.table(self.name.sql)
+
+    def refresh(self) -> None:
+        """A stream's batches are written in a session of their own."""
+        self.spark.catalog.refreshTable(self.name.sql)
+
+    def make_room(self, schema: StructType) -> StructType:
+        """Creates the table, or adds the columns that it lacks. Returns all its columns."""
+        if not self.is_registered:
+            self._create(schema, "create")
+        else:
+            added = schemas.new_columns(self.read().schema, schema)
+            if added.fields:
+                self._add_columns(added)
+            if not self.has_its_partitions():
+                self.results.warn(f"{self.dataset.culprit} keeps the partitions that it has; to change them, {REFRESH}")
+        return self.read().schema
+
+    def drop(self) -> None:
+        if self.is_registered:
+            self.spark.sql(f"drop table {self.name.sql}{' purge' if self.format == 'iceberg' else ''}")
+        if self.folder:
+            self.folders.delete(self.folder)
+        self.is_registered = False
+
+    def _add_columns(self, added: StructType) -> None:
+        self.spark.sql(f"alter table {self.name.sql} add columns ({schemas.ddl(self.spark, added)})")
+
+    def _create(self, schema: StructType | None, verb: str) -> None:
+        dataset = self.dataset
+        columns = f"({schemas.ddl(self.spark, schema)})" if schema else ""
+        clauses = [f"{verb} table {self.name.sql} {columns} using {quoted(self.format)}"]
+        if dataset.partition_columns and schema:
+            clauses.append(f"partitioned by ({', '.join(map(quoted, dataset.partition_columns))})")
+        # An Iceberg catalog of folders takes no location, even its own.
+        if self.folder and (self.format != "iceberg" or dataset.path):
+            clauses.append(f"location {literal(self.folder)}")
+        if dataset.comment and schema:
+            clauses.append(f"comment {literal(dataset.comment)}")
+        if dataset.properties and schema:
+            clauses.append(f"tblproperties ({_pairs(dataset.properties)})")
+        self.spark.sql(" ".join(clauses))
+        self.is_registered = True
+
+    def _write(self, rows: DataFrame, target: Target) -> None:
+        existing = Existing(self.format, self.folder, is_table=bool(target.table))
+        writers.write(self._clustered(rows), target, existing, self.results)
+
+    def _clustered(self, rows: DataFrame) -> DataFrame:
+        columns = [*self.dataset.partition_columns, *self.dataset.cluster_columns]
+        return rows.sortWithinPartitions(*map(quoted, columns)) if self.dataset.cluster_columns else rows
+
+
+def _pairs(properties: Mapping[str, str]) -> str:
+    return ", ".join(f"{literal(key)} = {literal(value)}" for key, value in properties.items())
+
+
+class FileTable(Table):
+    """The files are written by their folder, and the catalog is told afterwards. So a kill never strands them."""
+
+    @functools.cached_property
+    def log(self) -> FileLog:
+        return FileLog(self.folders, self.folder or "", self.format, self.partitions())
+
+    def partitions(self) -> Sequence[str]:
+        """Those of the files that are there. Spark's pipeline client wrote none, whatever was declared."""
+        found: list[str] = []
+        folder = self.folder or ""
+        while names := [name for name in self.folders.names(folder) if not name.startswith(("_", "."))]:
+            if "=" not in names[0]:
+                return found
+            found.append(names[0].partition("=")[0])
+            folder = f"{folder}/{names[0]}"
+        return self.dataset.partition_columns
+
+    @property
+    def _note(self) -> str:
+        """Its columns, for a run whose catalog has forgotten them."""
+        return f"{self.folder}/_sparkpipe_table"
+
+    def has_appended_data(self) -> bool:
+        return self.log.exists()
+
+    def find_again(self) -> None:
+        # Other rows are replaced anyway.
+        if self.is_registered or not self.log.exists():
+            return
+        note = self.folders.read(self._note)
+        if not note and self.log.last_batch() < 0:
+            return
+        self.format, folder = note.get("format", self.format), self.folder or ""
+        schema = (
+            StructType.fromJson(note["schema"]) if note else self.spark.read.format(self.format).load(folder).schema
+        )
+        # Created over a log that has partitions, a table would lose its schema.
+        dataclasses.replace(self, folder=self._note)._create(schema, "create")
+        self.spark.sql(f"alter table {self.name.sql} set location {literal(folder)}")
+        self.is_registered = True
+
+    def find_rewritten(self, schema: StructType) -> bool:
+        if not self.folders.exists(f"{self.folder}/_SUCCESS"):
+            return False
+        self._register(schema)
+        return True
+
+    def replace(self, rows: DataFrame) -> None:
+        partitions = self.dataset.partition_columns
+        options = {"path": self.folder or "", "partitionOverwriteMode": "static"}
+        # Before the write, since a managed table takes its files with it.
+        if self.is_registered and not (
+            schemas.is_same(self.read().schema, rows.schema, partitions) and self.has_its_partitions()
+        ):
+            self.drop()
+        self._write(rows, Target(self.dataset.name, "OVERWRITE", self.format, None, options, partitions))
+        self._register(rows.schema)
+
+    def _register(self, schema: StructType) -> None:
+        if not self.is_registered:
+            self._create(schema, "create")
+        if self.dataset.partition_columns:
+            self.spark.sql(f"msck repair table {self.name.sql} sync partitions")
+        self.refresh()
+
+    def make_room(self, schema: StructType) -> StructType:
+        if not self.log.exists() and any(
+            not name.startswith(("_", ".")) for name in self.folders.names(self.folder or "")
+        ):
+            raise ValueError(f"{self.folder} has files that no stream wrote, which would be hidden; {REFRESH}")
+        whole = super().make_room(schema)
+        note = {"format": self.format, "schema": whole.jsonValue()}
+        if self.folders.read(self._note) != note:
+            self.folders.write(self._note, note)
+        self.log.create()
+        self.refresh()
+        return whole
+
+    def append(self, rows: DataFrame, flow: str, batch: int) -> None:
+        self.results.wrote(self.dataset.name, self.log.append(self._clustered(rows), flow, batch))
+        writers.warn_if_lost(self.spark, f"the table `{self.dataset.name}`", self.folder, self.results)
+
+
+class LakeTable(Table):
+    # Iceberg's own sink marks its snapshots so, and Delta's its commits likewise.
+    _QUERY, _BATCH = "spark.sql.streaming.queryid", "spark.sql.streaming.epochid"
+
+    def find_again(self) -> None:
+        if not self.is_registered and self.format == "delta" and self.folder:
+            delta = jvm.java_class("io.delta.tables.DeltaTable")
+            if delta.isDeltaTable(self.spark._jsparkSession, self.folder):
+                self._create(None, "create")
+
+    def replace(self, rows: DataFrame) -> None:
+        if not self.is_registered:
+            self._create(rows.schema, "create")
+        elif not schemas.is_same(self.read().schema, rows.schema, ()) or not self.has_its_partitions():
+            self._create(rows.schema, "replace")
+        self._write(rows, Target(self.dataset.name, writers.REPLACE_ROWS, self.format, self.name.sql))
+
+    def partitions(self) -> Sequence[str]:
+        return Existing.at(self.spark, Target("", table=self.name.sql)).partitions
+
+    def append(self, rows: DataFrame, flow: str, batch: int) -> None:
+        if self.format == "delta":
+            options = {"txnAppId": flow, "txnVersion": str(batch)}
+        elif self.format != "iceberg":
+            raise ValueError(f"a streaming table is of plain files, Delta or Iceberg, and this one is {self.format}")
+        elif self._last_batch_of(rows.sparkSession, flow) < batch:
+            options = {f"snapshot-property.{self._QUERY}": flow, f"snapshot-property.{self._BATCH}": str(batch)}
+        else:
+            return
+        self._write(rows, Target(self.dataset.name, "APPEND", self.format, self.name.sql, options))
+
+    def _last_batch_of(self, spark: SparkSession, flow: str) -> int:
+        snapshots = spark.table(f"{self.name.sql}.snapshots").select("summary").collect()
+        # Those that come as a write's options are in lower case.
+        summaries = [{key.lower(): value for key, value in row[0].items()} for row in snapshots]
+        return max((int(each[self._BATCH]) for each in summaries if each.get(self._QUERY) == flow), default=-1)
