@@ -14,8 +14,11 @@ fn main() -> Result<(), Box<dyn Error>> {
     let folder = Path::new("runner").join(PACKAGE);
     writeln!(std::io::stdout(), "cargo::rerun-if-changed={}", folder.display())?;
     let mut modules = Vec::new();
-    for entry in fs::read_dir(&folder)? {
-        modules.extend(entry?.file_name().to_string_lossy().strip_suffix(".py").map(str::to_owned));
+    for package in ["", "declarative/"] {
+        for entry in fs::read_dir(folder.join(package))? {
+            let name = entry?.file_name();
+            modules.extend(name.to_string_lossy().strip_suffix(".py").map(|name| format!("{package}{name}")));
+        }
     }
     modules.sort();
 
@@ -30,7 +33,7 @@ fn main() -> Result<(), Box<dyn Error>> {
         let source = fs::read_to_string(folder.join(format!("{module}.py")))?;
         zip.start_file(format!("{PACKAGE}/{module}.py"), options)?;
         zip.write_all(source.as_bytes())?;
-        writeln!(imports, "{}", [vec![module.as_str()], imported_by(&source)?].concat().join(" "))?;
+        writeln!(imports, "{}", [vec![module.clone()], imported_by(module, &source)?].concat().join(" "))?;
     }
     let out = PathBuf::from(env::var("OUT_DIR")?);
     fs::write(out.join("runner.zip"), zip.finish()?.into_inner())?;
@@ -38,16 +41,19 @@ fn main() -> Result<(), Box<dyn Error>> {
     Ok(())
 }
 
-/// The modules in `from . import a, b` and `from .a import …`. An import inside a function is optional.
-fn imported_by(source: &str) -> Result<Vec<&str>, &'static str> {
+/// The modules in `from . import a, b` and `from .a import …`, or with two dots. An import inside a function is
+/// optional.
+fn imported_by(importer: &str, source: &str) -> Result<Vec<String>, &'static str> {
+    let own_package = &importer[..importer.rfind('/').map_or(0, |slash| slash + 1)];
     let mut modules = Vec::new();
-    for line in source.lines() {
-        match line.strip_prefix("from .").and_then(|rest| rest.split_once(" import ")) {
+    for line in source.lines().filter_map(|line| line.strip_prefix("from .")) {
+        let (package, rest) = line.strip_prefix('.').map_or((own_package, line), |rest| ("", rest));
+        let names = match rest.split_once(" import ") {
             Some(("", "(")) => return Err("write each `from . import` of the runner on one line"),
-            Some(("", names)) => modules.extend(names.split(", ")),
-            Some((module, _)) => modules.push(module),
-            None => {}
-        }
+            Some(("", names) | (names, _)) => names,
+            None => continue,
+        };
+        modules.extend(names.split(", ").map(|name| format!("{package}{name}")));
     }
     Ok(modules)
 }

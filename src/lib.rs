@@ -2,12 +2,13 @@
 //!
 //! The product is the `sparkpipe` binary and its resources; this library exposes only the binary's entry
 //! point. Modules depend on those before them: `diagnostic`, `document`, `api`, `template`,
-//! `parameters`, `plan`, `render`, `decide`, `controller`, `cli`.
+//! `parameters`, `plan`, `declarative`, `render`, `decide`, `controller`, `cli`.
 
 mod api;
 mod cli;
 mod controller;
 mod decide;
+mod declarative;
 mod diagnostic;
 mod document;
 #[cfg(any(fuzzing, test))]

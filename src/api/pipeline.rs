@@ -50,12 +50,14 @@ pub struct PipelineSpec {
     pub plan: Option<Object>,
     /// A ConfigMap key that holds the plan. Its refs are other keys of that ConfigMap.
     pub plan_from: Option<KeyReference>,
-    /// Runs the SQL and Python in `files` on Spark Declarative Pipelines, instead of a plan.
+    /// Runs the SQL and Python in `files` as a declarative pipeline, such as one of Databricks DLT, instead of a plan.
     pub declarative: Option<Declarative>,
     /// A PySpark script in `files` to run instead of a plan.
     pub main: Option<String>,
     /// Text files for the driver, by relative path. Those that end in `.sql` are templates.
     pub files: Option<BTreeMap<String, String>>,
+    /// ConfigMaps whose keys are added to `files`. No path may be given twice.
+    pub files_from: Option<Vec<FilesSource>>,
     /// Fields of a SparkApplication's spec, merged over the operator's defaults. Text is a template.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     #[schemars(schema_with = "open_map")]
@@ -162,6 +164,16 @@ pub struct ValuesSource {
     pub key: Option<String>,
 }
 
+/// One ConfigMap that gives files.
+#[derive(Clone, Debug, Deserialize, Serialize, JsonSchema)]
+#[serde(rename_all = "camelCase", deny_unknown_fields)]
+pub struct FilesSource {
+    /// The ConfigMap, in the pipeline's namespace.
+    pub config_map_ref: ConfigMapReference,
+    /// Text put before each key, such as `transformations/`.
+    pub prefix: Option<String>,
+}
+
 #[derive(Clone, Debug, Deserialize, Serialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct ConfigMapReference {
@@ -184,12 +196,14 @@ pub struct KeyReference {
 #[derive(Clone, Debug, Deserialize, Serialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Declarative {
-    /// Where checkpoints are kept, as a URI with a scheme. A template.
+    /// Where checkpoints are kept, and tables that no catalog places, as a URI with a scheme. A template.
     pub storage: String,
     /// The catalog of unqualified table names. A template.
     pub catalog: Option<String>,
     /// The database of unqualified table names. A template.
     pub database: Option<String>,
+    /// Of new tables: `parquet`, `delta` or `iceberg`. Unset, Spark's default source. A template.
+    pub format: Option<String>,
 }
 
 impl PipelineSpec {

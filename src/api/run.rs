@@ -47,9 +47,21 @@ pub struct RunSpec {
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schemars(extend("format" = "date-time"))]
     pub time: Option<String>,
+    /// For a declarative pipeline: rebuilds tables from their sources, and those that stream from them.
+    #[serde(rename = "fullRefresh", skip_serializing_if = "Option::is_none")]
+    pub full_refresh: Option<FullRefresh>,
     /// Stops the run. It cannot be unset.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub cancel: Option<bool>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Deserialize, Serialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct FullRefresh {
+    /// Empty means all.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schemars(length(max = 200), inner(length(max = 500)))]
+    pub tables: Option<Vec<String>>,
 }
 
 /// What became of the run.

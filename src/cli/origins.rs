@@ -40,6 +40,8 @@ pub struct Origins {
     pub config_maps: HashMap<String, Document>,
     /// A bare plan and its refs, by file name.
     pub files: HashMap<String, Rc<SourceFile>>,
+    /// The files that Kustomize has put into ConfigMaps, by ConfigMap and key.
+    pub generated: HashMap<(String, String), Rc<SourceFile>>,
     pub defaults: Option<Document>,
 }
 

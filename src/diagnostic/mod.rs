@@ -4,6 +4,7 @@ mod place;
 mod wording;
 
 use std::fmt;
+use std::ops::Range;
 
 use crate::limits;
 pub use place::{Origin, Place, Step};
@@ -26,6 +27,8 @@ pub enum Focus {
     Key,
     /// This text, inside the value.
     Text(String),
+    /// This text, on this line of a value that is code.
+    Line(usize, String),
     /// These bytes of the document, for a fault that no field path can name.
     Bytes(usize, usize),
     /// The value, which may be a secret and must not be shown.
@@ -76,6 +79,13 @@ impl Fault {
         }
     }
 
+    /// Points at `span` of `code`, as far as that is on one line.
+    pub fn in_code(self, code: &str, span: Range<usize>) -> Self {
+        let text = code[span.clone()].lines().next().unwrap_or_default();
+        let line = 1 + code[..span.start].matches('\n').count();
+        self.focus(Focus::Line(line, text[..text.floor_char_boundary(200)].to_owned()))
+    }
+
     pub fn at(self, place: &Place) -> Diagnostic {
         Diagnostic { severity: Severity::Invalid, place: place.clone(), fault: self }
     }
@@ -110,9 +120,10 @@ impl Diagnostic {
 
 impl fmt::Display for Diagnostic {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self.place.to_string() {
-            place if place.is_empty() => self.fault.fmt(f),
-            place => write!(f, "{place}: {}", self.fault),
+        match (self.place.to_string(), &self.fault.focus) {
+            (place, _) if place.is_empty() => self.fault.fmt(f),
+            (place, Focus::Line(line, _)) => write!(f, "{place}, line {line}: {}", self.fault),
+            (place, _) => write!(f, "{place}: {}", self.fault),
         }
     }
 }

@@ -7,7 +7,7 @@ use serde_json::Value;
 use super::layers::Layer;
 use super::reference::{check_object_name, check_reference, missing_key, missing_object};
 use super::{ConfigMaps, name, secret, value_file};
-use crate::api::{Declaration, KeyReference, ValuesSource};
+use crate::api::{Declaration, FullRefresh, KeyReference, ValuesSource};
 use crate::diagnostic::{Diagnostic, Diagnostics, Fault, Gap, Origin, Place, did_you_mean, quoted};
 use crate::document::Object;
 use crate::limits;
@@ -18,6 +18,7 @@ pub struct Overrides {
     /// Variables of the process, which count only for names that the pipeline uses.
     pub process_environment: BTreeMap<String, String>,
     pub values: Object,
+    pub full_refresh: Option<FullRefresh>,
 }
 
 #[derive(Clone, Debug)]

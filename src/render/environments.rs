@@ -91,6 +91,9 @@ pub struct Sources<'a> {
 pub fn sources<'a>(spec: &'a PipelineSpec, environments: &[&str]) -> Sources<'a> {
     let mut sources = Sources::default();
     sources.config_maps.extend(spec.plan_from.iter().map(|plan| plan.name.as_str()));
+    sources
+        .config_maps
+        .extend(spec.files_from.iter().flatten().map(|files| files.config_map_ref.name.as_str()));
     for layer in environments.iter().flat_map(|environment| layers::of(spec, environment).0) {
         sources
             .config_maps

@@ -4,9 +4,9 @@
 //! preview is what gets applied.
 
 mod application;
-mod declarative;
 mod duration;
 pub mod environments;
+mod files;
 mod metadata;
 pub mod objects;
 pub mod pod;

@@ -4,9 +4,10 @@ use std::collections::BTreeMap;
 
 use serde_json::{Value, json};
 
-use super::declarative;
+use super::files::Files;
 use crate::api::{KeyReference, PipelineSpec};
-use crate::diagnostic::{Fault, Gap, Place, choices, listed, quoted};
+use crate::declarative;
+use crate::diagnostic::{Fault, Gap, Origin, Place, choices, listed, quoted};
 use crate::document::Object;
 use crate::parameters::reference::{check_reference, missing_object};
 use crate::parameters::{ConfigMaps, Scope};
@@ -46,15 +47,24 @@ pub fn resolve(
     scope: &mut Scope,
 ) -> Program {
     check_one_way(spec, is_own_application, scope);
-    let no_files = BTreeMap::new();
-    let written_files = spec.files.as_ref().unwrap_or(&no_files);
+    let files = Files::gather(spec, config_maps, scope);
+    let written_files = &files.written;
     let mut program = Program {
-        files: resolve_files(written_files, scope),
+        files: files.resolve(spec.declarative.is_some(), scope),
         is_own_application,
         is_code: spec.plan.is_none() && spec.plan_from.is_none(),
         written: json!({"files": written_files}),
         ..Program::default()
     };
+    if scope.bindings.overrides.full_refresh.is_some() && spec.declarative.is_none() {
+        let fault = Fault::new("only a declarative pipeline has a full refresh", "start the run without one");
+        scope.report(fault, &Place::root(Origin::RunValues));
+    }
+    // What names a file would only repeat that its ConfigMap is missing.
+    if !files.is_complete {
+        scope.bindings.is_complete = false;
+        return program;
+    }
     if let Some(plan) = &spec.plan {
         program.add_plan(plan.clone().into(), &Place::spec().key("plan"), Library::default(), scope);
     } else if let Some(reference) = &spec.plan_from {
@@ -71,7 +81,13 @@ pub fn resolve(
     }
     if let Some(settings) = &spec.declarative {
         program.written["declarative"] = json!([settings.storage, settings.catalog, settings.database]);
-        let resolved = declarative::resolve(settings, &mut program.files, scope);
+        if let Some(format) = &settings.format {
+            program.written["declarativeFormat"] = format.as_str().into();
+        }
+        let resolved = declarative::resolve(settings, &program.files, &files.places, scope);
+        let format = resolved["format"].as_str().filter(|format| *format != "parquet");
+        let at_format = Place::spec().key("declarative").key("format");
+        program.needs.extend(format.map(|format| Need { name: format.to_owned(), place: at_format }));
         let storage = resolved["storage"].as_str().unwrap_or_default();
         program.needs.extend(Need::of_url(storage, Place::spec().key("declarative").key("storage")));
         program.entry.insert("declarative".into(), resolved);
@@ -131,39 +147,4 @@ fn check_one_way(spec: &PipelineSpec, is_own_application: bool, scope: &mut Scop
         _ => Fault::new(format!("{} exclude each other", listed(set)), "keep one of them"),
     };
     scope.report(fault.on_key(), &Place::spec());
-}
-
-fn resolve_files(written: &BTreeMap<String, String>, scope: &mut Scope) -> BTreeMap<String, String> {
-    let mut files = BTreeMap::new();
-    for (path, text) in written {
-        let place = Place::spec().key("files").key(path);
-        scope.diagnostics.check(check_path(path, written), &place);
-        let resolved = match path.ends_with(".sql") {
-            true => scope.sql(text, &place),
-            false => scope.spend(text.len(), &place).then(|| text.clone()),
-        };
-        files.insert(path.clone(), resolved.unwrap_or_default());
-    }
-    files
-}
-
-fn check_path(path: &str, files: &BTreeMap<String, String>) -> Result<(), Fault> {
-    let is_part = |part: &str| {
-        (1..=200).contains(&part.len())
-            && part != "."
-            && !part.starts_with("..")
-            && !part.contains(|c: char| c == '\\' || c.is_control())
-    };
-    let fault = if path.len() > 1000 || !path.split('/').all(is_part) {
-        Fault::new(
-            format!("{} is not a relative path", quoted(path)),
-            "write one such as `jobs/clean.py`, without `..`",
-        )
-    } else if let Some((end, _)) = path.match_indices('/').find(|(end, _)| files.contains_key(&path[..*end]))
-    {
-        Fault::new(format!("{} is both a file and a folder", quoted(&path[..end])), "rename one of them")
-    } else {
-        return Ok(());
-    };
-    Err(fault.on_key())
 }

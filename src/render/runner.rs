@@ -19,7 +19,7 @@ pub type Modules = BTreeSet<&'static str>;
 
 pub fn modules_for(program: &Program) -> Modules {
     if program.entry.contains_key("declarative") {
-        return ["declarative", "dlt"].into();
+        return ["declarative/__init__", "declarative/run"].into();
     }
     let mut modules = Modules::from([if program.is_code { "script" } else { "plan" }]);
     add_for_part(&program.plan, &mut modules);

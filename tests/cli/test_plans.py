@@ -83,35 +83,6 @@ def test_a_fault_is_found_before_anything_starts(written, words):
     assert words in fault(pipeline(plan=written, files={"tools.py": "def clean(rows): return rows"}))
 
 
-@pytest.mark.parametrize(
-    ("code", "words"),
-    [
-        ({"a.py": "spark.readStream.format('cloudFiles')"}, "only Databricks has `cloudFiles`; read the folder with"),
-        ({"a.py": "dbutils.secrets.get('a', 'b')"}, "only Databricks has `dbutils`; read parameters with"),
-        (
-            {"a.sql": "create streaming table t as select * from stream read_files('a')"},
-            "only Databricks has `read_files`",
-        ),
-        ({"a.sql": "create streaming table t (constraint c EXPECT (a > 0))"}, "only Databricks has `EXPECT`"),
-        (
-            {"a.sql": "create view a as select 1\ncreate or refresh materialized view b as select 2"},
-            "no `;` between them",
-        ),
-    ],
-)
-def test_what_only_databricks_has_names_the_alternative(code, words):
-    assert words in fault(pipeline(declarative={"storage": "file:///s"}, files=code))
-
-
-def test_databricks_sql_is_fitted_without_moving_anything():
-    code = "CREATE OR REFRESH MATERIALIZED VIEW v AS SELECT 'or refresh', \"${path}orders/\" FROM LIVE.t -- read_files("
-    manifest = pipeline(declarative={"storage": "file:///s"}, files={"a.sql": code}, values={"path": "s3://b/"})
-    expected = (
-        "CREATE            MATERIALIZED VIEW v AS SELECT 'or refresh', \"s3://b/orders/\" FROM      t -- read_files("
-    )
-    assert Rendered(manifest).config_map["data"]["file-0"] == expected
-
-
 REFS = {
     "p.yaml": "components: {a: {type: ref}, b: {type: ref, ref: shared}}\n"
     "sinks: {out: {type: ref}}\npipelines: {m: {component: b, sink: out}}",

@@ -3,7 +3,6 @@
 import base64
 import io
 import zipfile
-from pathlib import PurePath
 
 from support.cli import Rendered
 from support.manifests import pipeline, plan, stream_plan
@@ -15,14 +14,18 @@ def modules(**spec):
     packed = base64.b64decode(Rendered(pipeline(**spec)).config_map["binaryData"]["runner.zip"])
     with zipfile.ZipFile(io.BytesIO(packed)) as archive:
         assert all(archive.read(name) == (ROOT / "runner" / name).read_bytes() for name in archive.namelist())
-        return {PurePath(name).stem for name in archive.namelist()}
+        return {name.partition("/")[2].removesuffix(".py") for name in archive.namelist()}
 
 
 def test_each_run_gets_only_its_own_modules_as_they_are_written():
     plain = modules()
     script = modules(main="a.py", files={"a.py": ""})
     declarative = modules(declarative={"storage": "file:///a"}, files={"a.py": ""})
-    assert ("writers" in plain - script, "script" in script - plain, "dlt" in declarative - plain) == (True, True, True)
+    assert ("writers" in plain - script, "script" in script - plain, "declarative/api" in declarative - plain) == (
+        True,
+        True,
+        True,
+    )
 
     inner = plan(rows={"type": "wrapper", "using": [], "component": {"type": "empty", "checks": {"a": {"minRows": 0}}}})
     inner["sinks"]["merged"] = files("a", format="delta", mode="MERGE", keys="id")
@@ -31,4 +34,7 @@ def test_each_run_gets_only_its_own_modules_as_they_are_written():
     everything["sinks"]["screen"] = {"type": "foreach", "batchComponentName": "batch", "plan": inner}
     extra = modules(plan=everything) - plain
     assert extra == {"checks", "inline", "merge", "partitions", "stream_counts", "stream_sinks", "streams"}
-    assert plain | extra | script | declarative == {path.stem for path in ROOT.glob("runner/sparkpipe_runner/*.py")}
+    package = ROOT / "runner/sparkpipe_runner"
+    assert plain | extra | script | declarative == {
+        str(path.relative_to(package).with_suffix("")) for path in package.rglob("*.py")
+    }

@@ -71,7 +71,7 @@ spec:
                     type: object
                 type: object
               declarative:
-                description: Runs the SQL and Python in `files` on Spark Declarative Pipelines, instead of a plan.
+                description: Runs the SQL and Python in `files` as a declarative pipeline, such as one of Databricks DLT, instead of a plan.
                 nullable: true
                 properties:
                   catalog:
@@ -82,8 +82,12 @@ spec:
                     description: The database of unqualified table names. A template.
                     nullable: true
                     type: string
+                  format:
+                    description: 'Of new tables: `parquet`, `delta` or `iceberg`. Unset, Spark''s default source. A template.'
+                    nullable: true
+                    type: string
                   storage:
-                    description: Where checkpoints are kept, as a URI with a scheme. A template.
+                    description: Where checkpoints are kept, and tables that no catalog places, as a URI with a scheme. A template.
                     type: string
                 required:
                 - storage
@@ -257,6 +261,33 @@ spec:
                 description: Text files for the driver, by relative path. Those that end in `.sql` are templates.
                 nullable: true
                 type: object
+              filesFrom:
+                description: ConfigMaps whose keys are added to `files`. No path may be given twice.
+                items:
+                  description: One ConfigMap that gives files.
+                  properties:
+                    configMapRef:
+                      description: The ConfigMap, in the pipeline's namespace.
+                      properties:
+                        name:
+                          description: The ConfigMap's name.
+                          type: string
+                        optional:
+                          description: Whether to go on without the ConfigMap, or its `key`, instead of waiting for it.
+                          nullable: true
+                          type: boolean
+                      required:
+                      - name
+                      type: object
+                    prefix:
+                      description: Text put before each key, such as `transformations/`.
+                      nullable: true
+                      type: string
+                  required:
+                  - configMapRef
+                  type: object
+                nullable: true
+                type: array
               main:
                 description: A PySpark script in `files` to run instead of a plan.
                 nullable: true
@@ -693,6 +724,19 @@ spec:
                 maxLength: 63
                 nullable: true
                 type: string
+              fullRefresh:
+                description: 'For a declarative pipeline: rebuilds tables from their sources, and those that stream from them.'
+                nullable: true
+                properties:
+                  tables:
+                    description: Empty means all.
+                    items:
+                      maxLength: 500
+                      type: string
+                    maxItems: 200
+                    nullable: true
+                    type: array
+                type: object
               pipeline:
                 description: The SparkPipeline to run, in this namespace.
                 maxLength: 63
@@ -713,7 +757,7 @@ spec:
             type: object
             x-kubernetes-validations:
             - message: only cancel can change; create another run instead
-              rule: self.pipeline == oldSelf.pipeline && has(self.environment) == has(oldSelf.environment) && (!has(self.environment) || self.environment == oldSelf.environment) && has(self.values) == has(oldSelf.values) && (!has(self.values) || self.values == oldSelf.values) && has(self.time) == has(oldSelf.time) && (!has(self.time) || self.time == oldSelf.time)
+              rule: self.pipeline == oldSelf.pipeline && has(self.environment) == has(oldSelf.environment) && (!has(self.environment) || self.environment == oldSelf.environment) && has(self.values) == has(oldSelf.values) && (!has(self.values) || self.values == oldSelf.values) && has(self.time) == has(oldSelf.time) && (!has(self.time) || self.time == oldSelf.time) && has(self.fullRefresh) == has(oldSelf.fullRefresh) && (!has(self.fullRefresh) || self.fullRefresh == oldSelf.fullRefresh)
             - message: cancel cannot be unset; create another run instead
               rule: '!has(oldSelf.cancel) || !oldSelf.cancel || (has(self.cancel) && self.cancel)'
           status:

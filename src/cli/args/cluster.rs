@@ -5,7 +5,9 @@ use std::path::PathBuf;
 
 use clap::Args;
 
-use super::shared::{Connection, Format, Kubeconfig, Moment, Values, dns_label, moment, object_name};
+use super::shared::{
+    Connection, Format, Kubeconfig, Moment, Refresh, Values, dns_label, moment, object_name,
+};
 
 #[derive(Args)]
 pub struct Target {
@@ -21,6 +23,8 @@ pub struct Target {
 
 #[derive(Args)]
 pub struct Trigger {
+    #[command(flatten)]
+    pub refresh: Refresh,
     #[command(flatten)]
     pub values: Values,
     /// The run's time, as 2024-01-31 or in RFC 3339 [default: now]

@@ -4,13 +4,22 @@ use std::path::PathBuf;
 
 use clap::{Args, ValueEnum};
 
-use super::shared::{Connection, Format, Moment, Values, moment, object_name};
+use super::shared::{Connection, Format, Moment, Refresh, Values, moment, object_name};
+
+#[derive(Args)]
+pub struct Paths {
+    /// Files or folders with pipelines, bare plans, ConfigMaps and Secrets; `-` reads stdin
+    #[arg(value_name = "PATH", required_unless_present = "kustomize")]
+    pub paths: Vec<PathBuf>,
+    /// A folder with a kustomization, which kubectl or kustomize builds
+    #[arg(short, long, value_name = "DIR")]
+    pub kustomize: Option<PathBuf>,
+}
 
 #[derive(Args)]
 pub struct Files {
-    /// Files or folders with pipelines, bare plans, ConfigMaps and Secrets; `-` reads stdin
-    #[arg(value_name = "PATH", required = true)]
-    pub paths: Vec<PathBuf>,
+    #[command(flatten)]
+    pub paths: Paths,
     /// Only the pipeline of this name
     #[arg(long, value_name = "NAME")]
     pub pipeline: Option<String>,
@@ -42,6 +51,14 @@ pub struct Preview {
     pub run_name: Option<String>,
     #[command(flatten)]
     pub files: Files,
+}
+
+#[derive(Args)]
+pub struct Run {
+    #[command(flatten)]
+    pub refresh: Refresh,
+    #[command(flatten)]
+    pub preview: Preview,
 }
 
 #[derive(Args)]

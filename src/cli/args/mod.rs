@@ -42,7 +42,7 @@ pub enum Command {
     #[command(after_help = "\
 Examples:
   sparkpipe render orders/ -e prod
-  kubectl kustomize overlays/prod | sparkpipe render - -o plan")]
+  sparkpipe render -k overlays/prod -o plan")]
     Render(Render),
     /// Run a pipeline or a bare plan on local Spark
     #[command(after_help = "\
@@ -51,7 +51,7 @@ Spark is found through SPARK_HOME or PATH.
 Examples:
   sparkpipe run orders/ -e dev --time 2024-01-31
   sparkpipe run plan.yaml -P LIMIT=5 --parameters-from-env")]
-    Run(Preview),
+    Run(Run),
     /// Check every pipeline in every environment
     #[command(after_help = "\
 Examples:
@@ -125,11 +125,7 @@ List the output under `configurations` in kustomization.yaml.
 
 Examples:
   sparkpipe name-references pipeline.yaml > name-references.yaml")]
-    NameReferences {
-        /// Files or folders with pipelines; `-` reads stdin
-        #[arg(value_name = "PATH", required = true)]
-        paths: Vec<PathBuf>,
-    },
+    NameReferences(Paths),
     /// Print a completion script for a shell
     #[command(after_help = "Examples:\n  source <(sparkpipe completions bash)")]
     Completions { shell: clap_complete::Shell },

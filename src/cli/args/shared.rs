@@ -2,13 +2,14 @@
 
 use std::path::PathBuf;
 
+use clap::builder::NonEmptyStringValueParser;
 use clap::{Args, ValueEnum};
 use jiff::civil::Date;
 use jiff::tz::TimeZone;
 use jiff::{SignedDuration, Timestamp};
 use serde_json::Value;
 
-use crate::api::names;
+use crate::api::{FullRefresh, names};
 use crate::cli::Error;
 use crate::diagnostic::Fault;
 use crate::document::Object;
@@ -22,6 +23,19 @@ pub struct Connection {
     pub namespace: Option<String>,
     #[command(flatten)]
     pub kubeconfig: Kubeconfig,
+}
+
+#[derive(Args)]
+pub struct Refresh {
+    /// Rebuild these tables of a declarative pipeline, and those that stream from them [default: all]
+    #[arg(long, value_name = "TABLE", num_args = 0.., require_equals = true, value_delimiter = ',', value_parser = NonEmptyStringValueParser::new())]
+    full_refresh: Option<Vec<String>>,
+}
+
+impl Refresh {
+    pub fn wanted(&self) -> Option<FullRefresh> {
+        self.full_refresh.as_ref().map(|tables| FullRefresh { tables: Some(tables.clone()) })
+    }
 }
 
 #[derive(Args)]

@@ -45,7 +45,7 @@ pub fn run(command: Command) -> Result<ExitCode, Error> {
         Command::Status(arguments) => block_on(status::run(&arguments)),
         Command::Logs(arguments) => block_on(logs::run(&arguments)),
         Command::Operator(arguments) => block_on(operator::run(arguments)),
-        Command::NameReferences { paths } => name_references::run(&paths),
+        Command::NameReferences(paths) => name_references::run(&paths),
         Command::Crds => output::print(crd::yaml().map_err(std::io::Error::other)?),
         Command::Schema => output::print_json(&schema::build()),
         Command::Completions { shell } => {

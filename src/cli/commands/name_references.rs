@@ -2,17 +2,17 @@
 //! secret parameter needs a path of its own.
 
 use std::collections::BTreeSet;
-use std::path::PathBuf;
 
 use serde_json::json;
 
 use super::preview::no_pipelines;
 use crate::api;
+use crate::cli::args::Paths;
 use crate::cli::input::Workspace;
 use crate::cli::report::Report;
 use crate::cli::{Error, output};
 
-pub fn run(paths: &[PathBuf]) -> Result<(), Error> {
+pub fn run(paths: &Paths) -> Result<(), Error> {
     let mut report = Report::default();
     let workspace = Workspace::read(paths, &mut report);
     let subjects: Vec<_> = (0..workspace.pipeline_count())
@@ -24,6 +24,7 @@ pub fn run(paths: &[PathBuf]) -> Result<(), Error> {
     }
     let (mut config_maps, mut secrets) = (BTreeSet::from(["spec/planFrom/name".to_owned()]), BTreeSet::new());
     for spec in subjects.iter().map(|subject| &subject.pipeline.spec) {
+        config_maps.extend(spec.files_from.as_ref().map(|_| "spec/filesFrom/configMapRef/name".to_owned()));
         let environments = spec.environments.iter().flatten();
         let layers =
             environments.map(|(name, defined)| (format!("spec/environments/{name}"), &defined.secrets));

@@ -6,7 +6,7 @@ use jiff::Timestamp;
 use serde::de::IgnoredAny;
 use serde_json::json;
 
-use crate::api::{self, ApiError, Phase, RunSpec, RunStatus, names};
+use crate::api::{self, ApiError, FullRefresh, Phase, RunSpec, RunStatus, names};
 use crate::cli::args::{Target, Values};
 use crate::cli::connection::{LivePipeline, Session};
 use crate::cli::origins::Origins;
@@ -31,6 +31,7 @@ pub struct Order {
     pipeline: Pipeline,
     pub environment: String,
     pub values: Object,
+    pub full_refresh: Option<FullRefresh>,
 }
 
 impl Order {
@@ -71,7 +72,7 @@ impl Order {
             )),
         };
         let environment = environment?.to_owned();
-        Ok(Order { session, live, pipeline, environment, values })
+        Ok(Order { session, live, pipeline, environment, values, full_refresh: None })
     }
 
     pub fn zone(&self) -> jiff::tz::TimeZone {
@@ -91,7 +92,11 @@ impl Order {
         let (pipeline, environment) = (&self.pipeline, self.environment.as_str());
         let mut config_maps = ConfigMaps::new();
         self.session.complete(&mut config_maps, pipeline, &[environment]).await?;
-        let overrides = Overrides { values: self.values.clone(), ..Overrides::default() };
+        let overrides = Overrides {
+            values: self.values.clone(),
+            full_refresh: self.full_refresh.clone(),
+            ..Overrides::default()
+        };
         let request = Request {
             pipeline,
             environment,
@@ -149,6 +154,7 @@ impl Order {
             environment: Some(self.environment.clone()),
             values: (!self.values.is_empty()).then(|| self.values.clone()),
             time: time.map(|time| time.to_string()),
+            full_refresh: self.full_refresh.clone(),
             cancel: None,
         };
         // Owned, so that it goes with its pipeline; not controlled, since it is the user's.

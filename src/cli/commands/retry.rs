@@ -19,6 +19,7 @@ pub async fn run(arguments: &Retry) -> Result<(), Error> {
         return Err(Fault::new(format!("the run {name} has not finished"), remedy).into());
     }
     let values = run.spec.values.clone().unwrap_or_default();
-    let order = Order::prepare(session, &run.spec.pipeline, run.environment(), values).await?;
+    let mut order = Order::prepare(session, &run.spec.pipeline, run.environment(), values).await?;
+    order.full_refresh = run.spec.full_refresh.clone();
     order.start_one(names::BY_RETRY, Some(run.time()), arguments.wait).await
 }

@@ -7,13 +7,14 @@ use std::path::Path;
 use super::preview::{self, Previewer, Resolved};
 use super::submit::Submission;
 use crate::api::Report;
-use crate::cli::args::Preview;
+use crate::cli::args::Run;
 use crate::cli::{Error, block_on, report};
 use crate::parameters::SecretSource;
 use crate::render::environments;
 
-pub fn run(arguments: &Preview) -> Result<(), Error> {
+pub fn run(Run { preview: arguments, refresh }: &Run) -> Result<(), Error> {
     let mut previewer = Previewer::open(&arguments.files, false)?;
+    previewer.overrides.full_refresh = refresh.wanted();
     let Resolved { subject, environment, rendered } =
         preview::only(previewer.resolve_all(arguments, false)?)?;
     let rendered = match rendered.fit_to_run() {

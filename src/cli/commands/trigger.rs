@@ -6,7 +6,8 @@ use crate::cli::Error;
 use crate::cli::args::Trigger;
 
 pub async fn run(arguments: &Trigger) -> Result<(), Error> {
-    let order = Order::of(&arguments.target, &arguments.values).await?;
+    let mut order = Order::of(&arguments.target, &arguments.values).await?;
+    order.full_refresh = arguments.refresh.wanted();
     let time = arguments.time.map(|moment| moment.start(&order.zone())).transpose()?;
     order.start_one(names::BY_TRIGGER, time, arguments.wait).await
 }

@@ -3,13 +3,14 @@
 mod bare_plan;
 mod defaults;
 mod files;
+mod kustomize;
 mod pipeline;
 mod sources;
 
 use std::collections::HashMap;
-use std::path::PathBuf;
 use std::rc::Rc;
 
+use super::args::Paths;
 use super::origins::{Document, Origins, SourceFile};
 use super::report::Report;
 use crate::api;
@@ -41,12 +42,19 @@ pub struct Workspace {
     config_maps: HashMap<String, Vec<Document>>,
     secrets: HashMap<String, Vec<Document>>,
     runs: Vec<Document>,
+    /// The files that a kustomization's generators have read, by their key in the ConfigMap.
+    generated: Vec<(String, Rc<SourceFile>)>,
 }
 
 impl Workspace {
-    pub fn read(paths: &[PathBuf], report: &mut Report) -> Self {
+    pub fn read(paths: &Paths, report: &mut Report) -> Self {
         let mut workspace = Workspace::default();
-        for file in files::read_all(paths, report) {
+        let mut all = files::read_all(&paths.paths, report);
+        if let Some(folder) = &paths.kustomize {
+            all.extend(kustomize::build(folder, report));
+            workspace.generated = kustomize::generated_files(folder);
+        }
+        for file in all {
             match yaml::read(&file.text) {
                 Ok(documents) => documents
                     .into_iter()

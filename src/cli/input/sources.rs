@@ -24,7 +24,13 @@ impl Workspace {
         }
         for name in environments::sources(spec, &spec.environment_names()).config_maps {
             if let Some(document) = choose(self.config_maps.get(name), subject, report) {
-                subject.config_maps.insert(name.to_owned(), config_map(document, report));
+                let config_map = config_map(document, report);
+                for (key, file) in &self.generated {
+                    if config_map.file(key).is_some_and(|text| text.is_ok_and(|text| text == file.text)) {
+                        subject.origins.generated.insert((name.to_owned(), key.clone()), file.clone());
+                    }
+                }
+                subject.config_maps.insert(name.to_owned(), config_map);
                 subject.origins.config_maps.insert(name.to_owned(), document.clone());
             }
         }

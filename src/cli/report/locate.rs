@@ -72,12 +72,17 @@ impl Trees {
                 (Focus::Bytes(start, end), _) => {
                     text.floor_char_boundary(*start)..text.floor_char_boundary(*end)
                 }
+                (Focus::Line(line, part), _) => on_line(text, *line, part),
+                (Focus::Text(part), None) if place.steps().is_empty() => {
+                    find(text, 0..text.len(), part).unwrap_or(0..0)
+                }
                 (_, Some(tree)) => span_in(text, tree, place, focus),
                 (_, None) => assignment(text, place.words().first().unwrap_or(&""), focus),
             };
             (span, tree)
         };
-        if let Some(file) = origins.files.get(key) {
+        let generated = origins.generated.get(&(config_map.to_owned(), key.to_owned()));
+        if let Some(file) = generated.or(origins.files.get(key)) {
             let (span, tree) = span_in_text(&file.text);
             return Some(Spot { file: file.clone(), span, tree });
         }
@@ -95,6 +100,7 @@ impl Trees {
 
 fn parse(key: &str, text: &str) -> Option<Rc<Node>> {
     let parsed = match value_file::Format::of(key) {
+        _ if key.ends_with(".sql") || key.ends_with(".py") => return None,
         Ok(value_file::Format::Dotenv | value_file::Format::Properties) => return None,
         Ok(value_file::Format::Json) => yaml::read_one(&value_file::blank_comments(text)),
         _ => yaml::read_one(text),
@@ -111,12 +117,26 @@ fn span_in(text: &str, root: &Node, place: &Place, focus: &Focus) -> Range<usize
         Focus::Secret if is_exact => node.span.clone(),
         Focus::Key => key_span,
         _ if !is_exact => key_span,
+        Focus::Line(line, part) => {
+            let inner = node.text().unwrap_or_default();
+            let in_one_line = || find(text, node.span.clone(), part);
+            outer_span(text, node, inner, on_line(inner, *line, part))
+                .or_else(in_one_line)
+                .unwrap_or(key_span)
+        }
         Focus::Text(part) if !part.is_empty() => {
             find(text, node.span.clone(), part).or(find(text, key_span.clone(), part)).unwrap_or(key_span)
         }
         _ if is_one_line || is_scalar && key.is_none() => node.span.clone(),
         _ => key_span,
     }
+}
+
+/// Where `part` stands on line `number`, or else all of that line: a value may have been filled in there.
+fn on_line(text: &str, number: usize, part: &str) -> Range<usize> {
+    let start = text.split_inclusive('\n').take(number.saturating_sub(1)).map(str::len).sum();
+    let line = line_around(text, start);
+    find(text, line.clone(), part).unwrap_or(line)
 }
 
 /// Where `part` first stands within `span`: as a word of its own if it can, and in any letter case.

@@ -165,7 +165,8 @@ impl<'a> Performer<'a> {
 
     async fn commit(&mut self, run: &Run, environment: &str) -> Result<Answer, ApiError> {
         let values = run.spec().and_then(|spec| spec.values.clone()).unwrap_or_default();
-        let overrides = Overrides { values, ..Overrides::default() };
+        let full_refresh = run.spec().and_then(|spec| spec.full_refresh.clone());
+        let overrides = Overrides { values, full_refresh, ..Overrides::default() };
         let rendered = self.inputs.render(self.operator, environment, &run.id.name, run.time, &overrides);
         let objects = match rendered.and_then(|rendered| Ok(rendered.fit_to_run()?)) {
             Ok(rendered) => rendered.objects,

@@ -32,7 +32,7 @@ pub fn warn_of_missing(spec: &Object, program: &Program, written: &Written, scop
     let located = |path: &&[&str]| Need::of_url(document::at(spec, path).as_str()?, written.place(path));
     let in_application: Vec<_> = LOCATIONS.iter().filter_map(located).collect();
     // Python can register a data source of its own.
-    let is_possible = |need: &Need| need.is_format() && program.can_read_parameters();
+    let is_possible = |need: &Need| need.is_format() && !program.is_code && program.can_read_parameters();
     let mut named = BTreeSet::new();
     for need in program.needs.iter().chain(&in_application) {
         if !is_possible(need) && named.insert(&need.name) {

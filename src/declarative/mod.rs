@@ -1,0 +1,129 @@
+//! Declarative pipelines: takes their SQL apart for the runner, and finds what only Databricks has.
+
+mod changes;
+mod cursor;
+mod dataset;
+mod file_options;
+mod python;
+mod references;
+mod statements;
+mod variables;
+
+use std::collections::BTreeMap;
+
+use serde_json::{Value, json};
+
+use crate::api::Declarative;
+use crate::diagnostic::{Fault, Place, choices, quoted};
+use crate::document::Object;
+use crate::parameters::Scope;
+pub use variables::with_own_variables;
+
+const FORMATS: [&str; 3] = ["parquet", "delta", "iceberg"];
+
+/// What is wrong with one file, and what is doubtful.
+#[derive(Default)]
+struct Findings {
+    errors: Vec<Fault>,
+    warnings: Vec<Fault>,
+}
+
+/// The runner's settings. `files` are filled in, and `places` says where each was written.
+pub fn resolve(
+    settings: &Declarative,
+    files: &BTreeMap<String, String>,
+    places: &BTreeMap<String, Place>,
+    scope: &mut Scope,
+) -> Value {
+    let mut resolved = resolve_settings(settings, scope);
+    let (mut definitions, mut sql) = (Vec::new(), BTreeMap::new());
+    for ((path, code), place) in files.iter().zip(places.values()) {
+        let mut findings = Findings::default();
+        match path.rsplit_once('.') {
+            _ if scope.is_spent() => break,
+            Some((_, "py")) => python::check(code, &mut findings),
+            Some((_, "sql")) => {
+                sql.insert(path, (code.as_str(), place, statements::read(code, &mut findings)));
+            }
+            Some((_, "ipynb")) => findings.errors.push(
+                Fault::new(
+                    "a Jupyter notebook cannot be run",
+                    "export it as source, which gives a .py or .sql file",
+                )
+                .on_key(),
+            ),
+            _ => continue,
+        }
+        definitions.push(path);
+        findings.errors.into_iter().for_each(|fault| scope.report(fault, place));
+        findings.warnings.into_iter().for_each(|fault| scope.warn(fault, place));
+    }
+    if definitions.is_empty() {
+        let fault =
+            Fault::new("there is nothing to define tables", "add `.sql` or `.py` files to `spec.files`");
+        scope.report(fault.on_key(), &Place::spec().key("declarative"));
+    }
+    // Python can define any name, and a statement that is at fault would have.
+    let is_all_known = definitions.len() == sql.len() && !scope.diagnostics.has_errors();
+    let all = sql
+        .values()
+        .flat_map(|(code, place, statements)| statements.iter().map(move |it| (*code, *place, it)));
+    scope.diagnostics.extend(references::check(&all.collect::<Vec<_>>(), is_all_known));
+    let for_runner = |(path, (_, _, statements)): (&String, (_, _, Vec<statements::Statement>))| {
+        (path.clone(), statements.into_iter().map(|statement| statement.for_runner).collect::<Value>())
+    };
+    resolved["sql"] = sql.into_iter().map(for_runner).collect::<Object>().into();
+    resolved["definitions"] = json!(definitions);
+    resolved
+}
+
+fn resolve_settings(settings: &Declarative, scope: &mut Scope) -> Value {
+    let place = Place::spec().key("declarative");
+    let mut text = |template: Option<&str>, field| scope.text(template?, &place.key(field));
+    let storage = text(Some(&settings.storage), "storage");
+    let (catalog, database) =
+        (text(settings.catalog.as_deref(), "catalog"), text(settings.database.as_deref(), "database"));
+    let format = text(settings.format.as_deref(), "format").map(|format| format.to_lowercase());
+    if storage.as_ref().is_some_and(|storage| !storage.contains(":/")) {
+        let fault =
+            Fault::new("`storage` is a URI with a scheme", "write `s3a://bucket/folder` or `file:///folder`");
+        scope.report(fault, &place.key("storage"));
+    }
+    if scope.varies_by_run(&settings.storage) {
+        let cause = "`storage` changes from run to run, and with it every checkpoint";
+        scope.warn(Fault::new(cause, "keep the run's name, time and date out of it"), &place.key("storage"));
+    }
+    if let Some(format) = format.as_deref().filter(|format| !FORMATS.contains(format)) {
+        let fault = Fault::new(format!("{} is not a valid choice", quoted(format)), choices(format, FORMATS));
+        scope.report(fault, &place.key("format"));
+    }
+    let mut resolved =
+        json!({"storage": storage, "catalog": catalog, "database": database, "format": format});
+    if let Some(refresh) = &scope.bindings.overrides.full_refresh {
+        resolved["fullRefresh"] = json!(refresh.tables.as_deref().unwrap_or_default());
+    }
+    resolved
+}
+
+fn only_databricks(what: &str, remedy: &str) -> Fault {
+    Fault::new(format!("only Databricks has {}", quoted(what)), remedy)
+}
+
+/// A notebook's export has each cell of another language as comments, which start with `marker`.
+fn check_magic(code: &str, marker: &str, findings: &mut Findings) {
+    let mut start = 0;
+    for line in code.split_inclusive('\n') {
+        let command = line.strip_prefix(marker).and_then(|rest| rest.split_whitespace().next());
+        if let Some(command) = command.filter(|word| word.starts_with('%') && !word.starts_with("%md")) {
+            let remedy = match command {
+                "%pip" => "install the packages in the image, and remove the cell",
+                "%run" => "add that file to the pipeline and import it, and remove the cell",
+                _ => "move it to a file of its own language, or remove the cell",
+            };
+            let fault = Fault::new(format!("a {} cell is not run", quoted(command)), remedy);
+            let at = start + line.find(command).unwrap_or_default();
+            findings.warnings.push(fault.in_code(code, at..at + command.len()));
+        }
+        start += line.len();
+    }
+}
