@@ -1,0 +1,92 @@
+"""What cannot be right fails by name, stops only what reads it, and is mended by a full refresh."""
+
+import shutil
+
+import pandas
+
+from support.declarative import Lake, rows
+
+CODE = """
+import dlt
+from pyspark.sql import functions as F
+
+def files(): return spark.readStream.schema("id int, amount int").json(spark.conf.get("path") + "in")
+
+@dlt.table
+def bronze(): return files()
+
+@dlt.table
+def silver(): return dlt.read("bronze")
+
+@dlt.table
+def gold(): return dlt.read("silver").withColumn("x", F.lit(1))
+
+@dlt.table
+def stream_x(): return dlt.read_stream("bronze").withColumn("x", F.lit(1))
+
+@dlt.table
+def stream_of_view(): return dlt.read_stream("silver")
+
+@dlt.table
+@dlt.expect_or_fail("has id", "id is not null")
+@dlt.expect_or_drop("positive", "amount > 0")
+def checked(): return spark.read.json(spark.conf.get("path") + "in")
+"""
+FAULTS = """
+import dlt
+
+@dlt.table
+def chicken(): return dlt.read("egg")
+
+@dlt.table
+def egg(): return spark.sql("select * from chicken")
+
+@dlt.table
+def typo():
+    return dlt.read("LIVE.bronce")
+"""
+
+
+def ids(lake, table):
+    return sorted(
+        pandas.read_parquet(list((lake.folder / "storage/tables/shop" / table).glob("*.parquet")))["id"].fillna(0)
+    )
+
+
+def test_faults_and_a_full_refresh(tmp_path):
+    lake = Lake(tmp_path, {"a.py": CODE})
+    lake.add("in/1.json", {"id": 1, "amount": 5})
+    lake.run()
+
+    bad = lake.add("in/2.json", {"id": 2, "amount": 5}, {"id": None, "amount": -1})
+    lake.files["b.py"] = FAULTS
+    lake.run(code=1)
+    for fault in (
+        "error: table `stream_of_view` (a.py, line 19) failed: it streams from `silver`, whose rows are rewritten",
+        "table `checked` (a.py, line 22) failed: the check `checked.has id` is broken by 1 row",
+        "these datasets read each other in a cycle: chicken → egg → chicken",
+        "table `typo` (b.py, line 12) failed: LookupError: this pipeline has no table `bronce`",
+    ):
+        assert fault in lake.log
+    assert [ids(lake, name) for name in ("gold", "stream_x", "stream_of_view", "checked")] == [
+        [0, 1, 2],
+        [0, 1, 2],
+        [1],
+        [1],
+    ]
+
+    del lake.files["b.py"]
+    bad.write_text('{"id": 2, "amount": 5}')
+    tables = lake.run(
+        "--full-refresh=bronze,stream_of_view", reports=["bronze", "stream_x", "stream_of_view", "checked"]
+    )
+    assert [rows(table, "id") for table in tables.values()] == [[(1,), (2,)]] * 4
+
+    shutil.rmtree(tmp_path / "storage/tables/shop/stream_x")
+    shutil.rmtree(tmp_path / "storage/_checkpoints/spark_catalog/shop/stream_of_view")
+    lake.run(code=1)
+    assert (
+        "`stream_x` (a.py, line 16) failed: its checkpoint has commits, but its data is gone; do a full refresh"
+        in lake.log
+    )
+    assert "`stream_of_view` (a.py, line 19) failed: it has rows but no checkpoint" in lake.log
