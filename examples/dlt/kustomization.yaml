@@ -1,8 +1,9 @@
-# kubectl kustomize . | sparkpipe run - -e dev -P lake=$PWD/out
 resources:
   - pipeline.yaml
 configMapGenerator:
   - name: sales-config
     files: [config/dev.json, config/prod.json]
+  - name: sales-code
+    files: [transformations/bronze.py, transformations/silver.py, transformations/gold.sql]
 generatorOptions:
   disableNameSuffixHash: true
