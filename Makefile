@@ -60,7 +60,7 @@ test-install: tools build ## Install from a packaged crate, a git URL and a pack
 static: ## Run the Dockerfile's build command, without a container
 	eval "$$(sed -n 's/^RUN \(.*--target.*\|rustup .*\)/\1/p' Dockerfile)"
 
-bench: tools connectors static ## Measure each figure of docs/performance.md; ROWS="render lint" picks some
+bench: tools connectors static .tools/bin/first-release ## Measure each figure of docs/performance.md; ROWS="render lint" picks some
 	SPARKPIPE_BINARY=$(CURDIR)/$(STATIC) $(VENV)/python -m testbed.bench $(ROWS)
 
 soak: tools connectors static ## Ten million simulated steps, 10,000 real operations under faults, and 40 killed writes; SEED=n repeats the choices

@@ -96,6 +96,11 @@ node-packages:
 	@echo "Laying out the Spark images."
 	@$(VENV)/python -m testbed.pods.images $<
 
+.tools/bin/first-release:
+	@echo "Building the first release, once. It takes about 4 min."
+	@folder=$$(mktemp -d); trap 'rm -rf $$folder' EXIT; git archive 502738a | tar -x -C $$folder; \
+	  (cd $$folder && cargo build -q --locked --target-dir target) && cp $$folder/target/debug/sparkpipe $@
+
 .tools/bin/cargo-fuzz:
 	@echo "Building cargo-fuzz, once. It takes about 1 min."
 	@cargo install -q --locked --root .tools cargo-fuzz

@@ -6,7 +6,7 @@ import argparse
 from collections.abc import Callable, Iterator
 
 from ..programs import unwind_on_signals
-from . import command_line, fleet, spark
+from . import command_line, declarative, fleet, spark
 from .report import Row
 
 BENCHMARKS: dict[str, Callable[[], Iterator[Row]]] = {
@@ -19,6 +19,7 @@ BENCHMARKS: dict[str, Callable[[], Iterator[Row]]] = {
     "spark": spark.overhead,
     "fixed": spark.fixed_cost,
     "passes": spark.passes,
+    "declarative": declarative.six_tables,
 }
 
 

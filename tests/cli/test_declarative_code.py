@@ -106,7 +106,8 @@ def test_what_is_not_run_gets_a_warning(files, cause):
 
 
 def test_statements_need_no_semicolon_and_values_stay_values():
-    code = "SET day = '2024-01-01'\nCREATE LIVE VIEW a AS SELECT ${day} AS `create`, '${path};'\nCREATE LIVE VIEW b AS SELECT 2"
+    code = "SET day = '2024-01-01'\nCREATE LIVE VIEW a AS SELECT ${day} AS `create`, '${path};'\n"
+    code += "CREATE LIVE VIEW b AS SELECT 2"
     statements = Rendered(declarative(a_sql=code), flags=["-P", "path=' CREATE TABLE x;"]).runner["declarative"]["sql"][
         "a.sql"
     ]

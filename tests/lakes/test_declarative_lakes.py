@@ -9,21 +9,53 @@ from support.declarative import Lake, rows, same
 from testbed.programs import ROOT
 
 FILES = {"changes.py": (ROOT / "tests/fixtures/dlt/changes.py").read_text()}
+DESCRIBED = """
+import dlt
+from pyspark.sql.functions import lit
+
+@dlt.table(comment="run {number}")
+def described(): return dlt.read_stream("upserts")
+
+@dlt.view
+def description():
+    dlt.read("described")
+    return spark.range(1).select(lit(spark.catalog.getTable("described").description).alias("comment"))
+"""
+OWN = {
+    "delta": """
+@dlt.table
+def own(): return spark.readStream.option("skipChangeCommits", True).table("busiest")
+""",
+    "iceberg": """
+@dlt.table(name="far.away.copied")
+def copied(): return dlt.read("busiest")
+
+@dlt.view
+def own(): return spark.table("far.away.copied")
+""",
+}
 COMMITS = {"delta": "_delta_log/*.json", "iceberg": "metadata/v*.json"}
 
 
 @pytest.mark.parametrize("format", COMMITS)
 def test_streams_views_and_merged_changes(tmp_path, format):
-    lake, events = Lake(tmp_path, FILES, format), []
+    far = {"": "org.apache.iceberg.spark.SparkCatalog", ".type": "hadoop", ".warehouse": f"{tmp_path}/far"}
+    conf = {f"spark.sql.catalog.far{key}": value for key, value in far.items()}
+    lake, events, counts = Lake(tmp_path, dict(FILES), format, conf), [], []
     for number, lot in enumerate(change_events.deliveries()):
         lake.add(f"events/{number}.json", *lot)
+        lake.files["more.py"] = DESCRIBED.format(number=number) + OWN[format]
         events += lot
         if number == 2:
             lake.kill_when(f"storage/tables/shop/upserts/{COMMITS[format]}")
-        tables = lake.run(reports=["upserts", "busiest", "latest", "history"])
+        tables = lake.run(reports=["upserts", "busiest", "latest", "history", "description", "own"])
         upserts = [(event["id"], event["seq"]) for event in events if event["op"] == "upsert"]
         assert rows(tables["upserts"], "id", "seq") == same(upserts)
-        assert rows(tables["busiest"], "id", "count") == same(collections.Counter(key for key, _ in upserts).items())
+        counts.append(same(collections.Counter(key for key, _ in upserts).items()))
+        assert rows(tables["busiest"], "id", "count") == counts[-1]
+        # Delta's stream skips each rewrite. Iceberg's copy is in another catalog.
+        assert rows(tables["own"], "id", "count") == counts[0 if format == "delta" else -1]
+        assert tables["description"] == [{"comment": f"run {number}"}]
         assert rows(tables["latest"], "id", "name", "city") == same(change_events.latest(events))
         assert rows(tables["history"], "id", "name", "city", "__START_AT", "__END_AT") == same(
             change_events.history(events)

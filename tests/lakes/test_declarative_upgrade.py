@@ -24,6 +24,16 @@ dp.create_streaming_table("kinds")
 @dp.append_flow(target="kinds")
 def first_of_each(): return spark.readStream.table("Bronze").select("kind").dropDuplicates()
 """,
+    "temporary.py": """
+import dlt
+from pyspark.sql import SparkSession
+
+@dlt.table(temporary=True)
+def passing(): return SparkSession.active().readStream.table("Bronze")
+
+@dlt.table
+def kept(): return SparkSession.active().readStream.table("passing")
+""",
     "b.sql": """
 CREATE STREAMING TABLE silver AS SELECT id FROM STREAM Bronze;
 CREATE MATERIALIZED VIEW gold AS SELECT count(*) AS n FROM silver;
@@ -33,7 +43,9 @@ CREATE MATERIALIZED VIEW gold AS SELECT count(*) AS n FROM silver;
 
 def run_the_client(lake):
     for name, text in FILES.items():
-        lake.add(f"client/{name}", text)
+        # As that release has put it to the client.
+        text = text.replace("import dlt", "from pyspark import pipelines as dlt")
+        lake.add(f"client/{name}", text.replace("table(temporary=True)", "temporary_view"))
     spec = {
         "name": "demo",
         "storage": lake.declarative["storage"],
@@ -73,13 +85,14 @@ def test_no_row_is_lost_or_doubled(tmp_path):
 
     for number, kind in ((2, "a"), (3, "b")):
         lake.add(f"in/{number}.json", {"id": number, "kind": kind})
-        tables = lake.run(reports=["bronze", "silver", "kinds", "gold"])
+        tables = lake.run(reports=["bronze", "silver", "kinds", "gold", "kept"])
         expected = [(each,) for each in range(1, number + 1)]
         assert (rows(tables["bronze"], "id"), rows(tables["silver"], "id"), tables["gold"]) == (
             expected,
             expected,
             [{"n": number}],
         )
+        assert rows(tables["kept"], "id") == expected
         assert rows(tables["kinds"], "kind") == sorted({("a",), (kind,)})
         # The next run has no metastore, and finds the tables by their folders.
         lake.conf.pop("spark.sql.catalogImplementation", None)

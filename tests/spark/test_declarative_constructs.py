@@ -17,7 +17,7 @@ TABLES = [
     *("raw_orders", "shops", "parts", "orders", "labelled", "most", "first_of_each", "both", "latest", "history"),
     *("revenue", "old_spelling", "published", "sql_orders", "sql_shops", "all_shops", "numbered", "sql_history"),
     *("other.placed", "closed_minutes", "in_lima", "fixed_columns", "packed", "documents", "lines", "odd_numbers"),
-    "names",
+    *("names", "seeded"),
 ]
 ORDERS = [
     [
@@ -142,6 +142,7 @@ def test_each_flow_of_a_table_and_a_sink_has_all_its_rows_once(run, orders):
     assert rows(run["both"], "id") == same([key * sign] for key, *_ in orders for sign in (1, -1))
     assert rows(run["export"], "id") == same([key] for key, *_ in orders)
     assert rows(run["numbered"], "id") == same([[-2], *([key] for key, *_ in orders)])
+    assert rows(run["seeded"], "id") == [(1,), (3,)]
     assert len({row["number"] for row in run["numbered"]} - {None}) == len(run["numbered"])
 
 

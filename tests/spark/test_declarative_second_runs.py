@@ -31,6 +31,22 @@ def stream_of_view(): return dlt.read_stream("silver")
 @dlt.expect_or_fail("has id", "id is not null")
 @dlt.expect_or_drop("positive", "amount > 0")
 def checked(): return spark.read.json(spark.conf.get("path") + "in")
+
+@dlt.table(table_properties={"pipelines.reset.allowed": "false"})
+def protected(): return files()
+
+def loader(kind): return spark.readStream.format("cloudFiles").option("cloudFiles.format", kind)
+
+@dlt.table
+def strict():
+    reader = loader("json").option("cloudFiles.schemaEvolutionMode", "failOnNewColumns")
+    return reader.load(spark.conf.get("path") + "in")
+
+@dlt.table
+def late():
+    rows = loader("csv").load(spark.conf.get("path") + "late")
+    open(spark.conf.get("path") + "late/after-the-headers-are-read.csv", "w").write("other,id\\nx,2")
+    return rows
 """
 FAULTS = """
 import dlt
@@ -56,14 +72,17 @@ def ids(lake, table):
 def test_faults_and_a_full_refresh(tmp_path):
     lake = Lake(tmp_path, {"a.py": CODE})
     lake.add("in/1.json", {"id": 1, "amount": 5})
+    lake.add("late/1.csv", "id", "1")
     lake.run()
+    assert ids(lake, "late") == ["1", "2"]
 
-    bad = lake.add("in/2.json", {"id": 2, "amount": 5}, {"id": None, "amount": -1})
+    bad = lake.add("in/2.json", {"id": 2, "amount": 5}, {"id": None, "amount": -1, "note": "new"})
     lake.files["b.py"] = FAULTS
     lake.run(code=1)
     for fault in (
         "error: table `stream_of_view` (a.py, line 19) failed: it streams from `silver`, whose rows are rewritten",
         "table `checked` (a.py, line 22) failed: the check `checked.has id` is broken by 1 row",
+        "a new file has the column `note`, and `schemaEvolutionMode` is failOnNewColumns",
         "these datasets read each other in a cycle: chicken → egg → chicken",
         "table `typo` (b.py, line 12) failed: LookupError: this pipeline has no table `bronce`",
     ):
@@ -90,3 +109,6 @@ def test_faults_and_a_full_refresh(tmp_path):
         in lake.log
     )
     assert "`stream_of_view` (a.py, line 19) failed: it has rows but no checkpoint" in lake.log
+
+    tables = lake.run("--full-refresh", reports=["stream_x", "stream_of_view", "protected"])
+    assert [rows(table, "id") for table in tables.values()] == [[(1,), (2,)]] * 2 + [[(1,), (2,), (None,)]]

@@ -123,7 +123,7 @@ class Api:
     ) -> None:
         if str(stored_as_scd_type or 1) not in ("1", "2"):
             raise ValueError(f"`stored_as_scd_type` is 1 or 2, and not {stored_as_scd_type!r}")
-        query = source if callable(source) else functools.partial(self._stream_of, source)
+        query = source if callable(source) else functools.partial(self._events_in, source, once)
         flow = self.flow(name or flow_name or target, target, query, spark_conf or {})
         flow.is_once = once
         flow.changes = Changes(
@@ -171,8 +171,8 @@ class Api:
         settings = {key: _text(value) for key, value in spark_conf.items()}
         return Flow(name, target, query, self.origin(), self.namespace, settings)
 
-    def _stream_of(self, name: str) -> DataFrame:
-        return self._spark.readStream.table(name)
+    def _events_in(self, name: str, is_once: bool) -> DataFrame:
+        return self._spark.table(name) if is_once else self._spark.readStream.table(name)
 
     def _expect(self, action: str, name: str, inv: str | Column) -> Decorator:
         return self._expect_all(action, {name: inv})

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from typing import Collection
+from typing import Collection, NamedTuple
 
 from pyspark.sql import DataFrame
 
 from .. import executions, session
 from ..failures import RunError
-from .definitions import Flow, Kind
+from .definitions import Dataset, Flow, Kind
 from .flows import Flows
 from .graph import Graph, Node, Reading
 from .progress import Progress
@@ -16,6 +16,12 @@ from .readers import Readers
 from .rescue import UNSEEN_FILE
 from .schemas import Declared
 from .tables import REFRESH, Table
+
+
+class _Call(NamedTuple):
+    flow: Flow
+    rows: DataFrame
+    reading: Reading
 
 
 class Builder:
@@ -55,49 +61,49 @@ class Builder:
             return self._graph.call(node, flow)
 
     def _fill(self, node: Node, progress: Progress) -> None:
-        graph, dataset = self._graph, node.dataset
-        table = None
+        dataset = node.dataset
         # Before the queries, since Auto Loader may fail on just the schema that is to be forgotten.
-        if node in self._to_refresh or progress.facts.get("isStartingOver"):
-            self._to_refresh.discard(node)
-            table = self._table(node)
-            # A materialized view is replaced anyway, and keeps its rows if that fails.
-            progress.start_over(None if dataset.kind == Kind.MATERIALIZED_VIEW else table)
-        flows = [flow for flow in dataset.flows if flow.name not in progress.facts.get("once", [])]
-        called = [self._call(node, flow) for flow in flows]
+        table = self._start_over_if_asked(node, progress)
+        pending = [flow for flow in dataset.flows if flow.name not in progress.facts.get("once", [])]
+        calls = [_Call(flow, *self._call(node, flow)) for flow in pending]
         table = table or self._table(node)
-        is_batch = len(dataset.flows) == 1 and flows and not called[0][0].isStreaming and not flows[0].is_once
-        if table and is_batch and dataset.kind != Kind.STREAMING_TABLE:
-            self._materialize(node, table, progress, called[0][0])
-            _describe(table, progress)
-            return
-        if dataset.kind == Kind.MATERIALIZED_VIEW:
+        if table and _is_materialized(dataset, calls):
+            self._materialize(node, table, progress, calls[0].rows)
+        elif dataset.kind == Kind.MATERIALIZED_VIEW:
             raise TypeError("its query reads a stream; make it a streaming table, or read a batch")
-
-        sources = {
-            source.name.key: source.progress.refreshes for _, it in called for source in it.streamed if source.progress
-        }
-        known = progress.facts.get("sources", {})
-        if progress.has_checkpoints() and any(known.get(key, 0) != count for key, count in sources.items()):
+        elif _has_refreshed_source(progress, calls):
             if not may_refresh(node):
                 raise RunError("a table that it streams from has had a full refresh, and it allows none for itself")
             self._to_refresh.add(node)
             self._fill(node, progress)
-            return
+        else:
+            self._run_flows(node, table, progress, calls)
+
+    def _start_over_if_asked(self, node: Node, progress: Progress) -> Table | None:
+        if node not in self._to_refresh and not progress.facts.get("isStartingOver"):
+            return None
+        self._to_refresh.discard(node)
+        table = self._table(node)
+        # A materialized view is replaced anyway, and keeps its rows if that fails.
+        progress.start_over(None if node.dataset.kind == Kind.MATERIALIZED_VIEW else table)
+        return table
+
+    def _run_flows(self, node: Node, table: Table | None, progress: Progress, calls: list[_Call]) -> None:
+        dataset, results = node.dataset, self._graph.results
         has_once_flows = any(flow.is_once for flow in dataset.flows)
         if table and table.is_registered and not progress.has_checkpoints() and not has_once_flows:
             self._require_empty(table)
-        progress.note(sources={**known, **sources})
-        for flow, (rows, reading) in zip(flows, called):
-            self._run_flow(node, flow, rows, reading, table)
+        progress.note(sources={**progress.facts.get("sources", {}), **_refreshes_of_sources(calls)})
+        for call in calls:
+            self._run_flow(node, call, table, progress)
         if table and dataset.flows[0].changes:
             node.is_rewritten = True
-            self.flows.apply_changes(node, table, progress)
+            self.flows.apply_changes(node, dataset.flows[0].changes, table, progress)
         if table:
             table.refresh()
             _describe(table, progress)
-        if dataset.name not in graph.results.rows:
-            graph.results.wrote(dataset.name, 0)
+        if dataset.name not in results.rows:
+            results.wrote(dataset.name, 0)
 
     def _table(self, node: Node) -> Table | None:
         return None if node.dataset.kind == Kind.SINK else self._graph.catalog.table(node.dataset, node.name)
@@ -117,14 +123,14 @@ class Builder:
             with executions.recorded(graph.spark) as plans:
                 table.replace(declared.with_identities(rows, None))
             self.count_checks(plans)
+        _describe(table, progress)
 
     def count_checks(self, plans: list[object]) -> None:
         while self._graph.uncounted:
             self._graph.uncounted.pop(0).count(plans, lambda _: True)
 
-    def _run_flow(self, node: Node, flow: Flow, rows: DataFrame, reading: Reading, table: Table | None) -> None:
-        assert node.progress is not None
-        progress = node.progress
+    def _run_flow(self, node: Node, call: _Call, table: Table | None, progress: Progress) -> None:
+        flow, rows, reading = call
         if not rows.isStreaming and not (flow.is_once and table):
             raise TypeError(f"the flow `{flow.name}` reads no stream; read one, or make it a materialized view")
         if (flow.changes is None) != (node.dataset.flows[0].changes is None):
@@ -135,27 +141,44 @@ class Builder:
                 raise RunError(f"{cause}; read that as a batch, or {REFRESH}")
         with session.temporarily(self._graph.spark, {**node.dataset.spark_conf, **flow.spark_conf}):
             # The batch with a file that has come meanwhile is planned by now. The next attempt knows its header.
-            if not self._has_read_all(node, flow, rows, table):
-                self._has_read_all(node, flow, self._call(node, flow)[0], table)
+            if not self._has_read_all(node, flow, rows, table, progress):
+                rows, _ = self._call(node, flow)
+                if not self._has_read_all(node, flow, rows, table, progress):
+                    self._graph.results.warn(f"{node.dataset.culprit} leaves its newest CSV files to the next run")
             self.count_checks([])
         if flow.is_once:
             progress.note(once=[*progress.facts.get("once", []), flow.name])
 
-    def _has_read_all(self, node: Node, flow: Flow, rows: DataFrame, table: Table | None) -> bool:
-        assert node.progress is not None
-        checkpoint = node.progress.checkpoint(flow)
+    def _has_read_all(self, node: Node, flow: Flow, rows: DataFrame, table: Table | None, progress: Progress) -> bool:
         try:
             if table is None:
-                self.flows.fill_sink(node, flow, rows, checkpoint)
+                self.flows.fill_sink(node, flow, rows, progress.checkpoint(flow))
             elif flow.changes:
-                self.flows.log_changes(node, flow, rows, node.progress, checkpoint)
+                self.flows.log_changes(node, flow, flow.changes, rows, progress)
             else:
-                self.flows.append(node, flow, rows, table, checkpoint)
+                self.flows.append(node, flow, rows, table, progress.checkpoint(flow))
         except RunError as error:
             if UNSEEN_FILE not in str(error):
                 raise
             return False
         return True
+
+
+def _is_materialized(dataset: Dataset, calls: list[_Call]) -> bool:
+    if dataset.kind == Kind.STREAMING_TABLE or len(dataset.flows) != 1 or not calls:
+        return False
+    return not calls[0].rows.isStreaming and not calls[0].flow.is_once
+
+
+def _refreshes_of_sources(calls: list[_Call]) -> dict[str, int]:
+    sources = [source for call in calls for source in call.reading.streamed]
+    return {source.name.key: source.progress.refreshes for source in sources if source.progress}
+
+
+def _has_refreshed_source(progress: Progress, calls: list[_Call]) -> bool:
+    known = progress.facts.get("sources", {})
+    differs = any(known.get(key, 0) != count for key, count in _refreshes_of_sources(calls).items())
+    return differs and progress.has_checkpoints()
 
 
 def _describe(table: Table, progress: Progress) -> None:

@@ -16,7 +16,7 @@ from ..failures import RunError, blame
 from ..stream_counts import StreamCounts
 from ..streams import Streams
 from . import changes, schemas
-from .definitions import Expectation, Flow
+from .definitions import Changes, Expectation, Flow
 from .file_log import FileLog
 from .graph import Graph, Node
 from .progress import Checkpoint, Progress
@@ -46,13 +46,7 @@ class Flows:
         declared = Declared.of(self._graph.spark, node.dataset.schema)
         rows = self._graph.checked(node, flow, declared.apply(rows), declared.expectations())
         if rows.isStreaming and not self._can_append(rows):
-            if len(node.dataset.flows) > 1:
-                raise ValueError(f"the flow `{flow.name}` aggregates with no watermark, so it cannot share its table")
-            node.is_rewritten = True
-            self._stream(flow, rows, checkpoint, lambda batch, *_: table.replace(batch), "complete")
-            if not table.is_registered and not table.find_rewritten(rows.schema):
-                _require_data(False, checkpoint)
-                table.replace(self._graph.spark.createDataFrame([], rows.schema).limit(0))
+            self._rewrite(node, flow, rows, table, checkpoint)
             return
         _require_data(table.has_appended_data(), checkpoint)
         schema = table.make_room(rows.schema)
@@ -69,6 +63,15 @@ class Flows:
 
         self._stream(flow, rows, checkpoint, append, "append")
 
+    def _rewrite(self, node: Node, flow: Flow, rows: DataFrame, table: Table, checkpoint: Checkpoint) -> None:
+        if len(node.dataset.flows) > 1:
+            raise ValueError(f"the flow `{flow.name}` aggregates with no watermark, so it cannot share its table")
+        node.is_rewritten = True
+        self._stream(flow, rows, checkpoint, lambda batch, *_: table.replace(batch), "complete")
+        if not table.is_registered and not table.find_rewritten(rows.schema):
+            _require_data(False, checkpoint)
+            table.replace(self._graph.spark.createDataFrame([], rows.schema).limit(0))
+
     def _can_append(self, rows: DataFrame) -> bool:
         """An aggregate with no watermark never has a final row, so its whole result is written each time."""
         plan = rows._jdf.queryExecution().analyzed()
@@ -83,8 +86,8 @@ class Flows:
             return False
         return True
 
-    def log_changes(self, node: Node, flow: Flow, rows: DataFrame, progress: Progress, checkpoint: Checkpoint) -> None:
-        assert flow.changes is not None
+    def log_changes(self, node: Node, flow: Flow, how: Changes, rows: DataFrame, progress: Progress) -> None:
+        checkpoint = progress.checkpoint(flow)
         log = FileLog(self._graph.catalog.folders, progress.changes, "parquet")
         _require_data(log.exists(), checkpoint)
         # A delete often has only its key, and an expectation that dropped it would keep the row for ever.
@@ -97,8 +100,8 @@ class Flows:
         ]
         own = Node(dataclasses.replace(node.dataset, expectations=lenient), node.name)
         has_sequence = Expectation("sequence_not_null", f"{changes.SEQUENCE} is not null", "fail")
-        checked = self._graph.checked(own, flow, changes.mark(rows, flow.changes), [has_sequence])
-        events = changes.as_events(checked, flow.changes)
+        checked = self._graph.checked(own, flow, changes.mark(rows, how), [has_sequence])
+        events = changes.as_events(checked, how)
         schema = StructType.fromJson(progress.facts.get("events", {"fields": []}))
         schema = StructType([*schema.fields, *schemas.new_columns(schema, events.schema).fields])
         progress.note(events=schema.jsonValue())
@@ -111,9 +114,8 @@ class Flows:
 
         self._stream(flow, events, checkpoint, append, "append")
 
-    def apply_changes(self, node: Node, table: Table, progress: Progress) -> None:
-        spark, how = self._graph.spark, node.dataset.flows[0].changes
-        assert how is not None
+    def apply_changes(self, node: Node, how: Changes, table: Table, progress: Progress) -> None:
+        spark = self._graph.spark
         last = FileLog(self._graph.catalog.folders, progress.changes, "parquet").last_batch()
         schema = StructType.fromJson(progress.facts["events"]).add(changes.BATCH, "integer")
         events = spark.read.schema(schema).parquet(progress.changes)

@@ -9,7 +9,7 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Iterable
+from typing import Any, Iterable
 
 from pyspark.sql import DataFrame, SparkSession
 
@@ -168,7 +168,7 @@ class Graph:
 
 
 def _rows_of(flow: Flow) -> DataFrame:
-    rows = flow.query()
+    rows: Any = flow.query()
     # Such as a frame of pandas on Spark.
     rows = rows.to_spark() if hasattr(type(rows), "to_spark") else rows
     if not isinstance(rows, DataFrame):

@@ -18,6 +18,7 @@ _CELLS, _HEADER, _FILE, _OWN_FILE = (f"_sparkpipe_{name}" for name in ("cells", 
 # How many cells beyond the header's a row may have before Spark drops some.
 _SPARE_CELLS = 16
 _TEXTS = t.MapType(t.StringType(), t.StringType())
+_FORMAT_OPTIONS = {"date": "dateformat", "timestamp": "timestampformat"}
 
 
 def read(spark: SparkSession, reader: Any, source: Source, known: Known) -> DataFrame:
@@ -102,7 +103,7 @@ def _convert(cell: str, wanted: t.DataType, source: Source) -> Column:
     """Null where the text is not of that type."""
     if isinstance(wanted, (t.StructType, t.ArrayType, t.MapType)):
         return f.from_json(f.expr(cell), wanted, _parser_options(source))
-    pattern = source.options.get({t.DateType: "dateformat", t.TimestampType: "timestampformat"}.get(type(wanted), ""))
+    pattern = source.options.get(_FORMAT_OPTIONS.get(wanted.typeName(), ""))
     if pattern:
         return f.try_to_timestamp(f.expr(cell), f.lit(pattern)).cast(wanted)
     return f.expr(f"try_cast({cell} as {wanted.simpleString()})")

@@ -66,7 +66,7 @@ def run_pipeline(spark: SparkSession, files: RunFiles, secrets: Secrets, results
 
 
 def _keep_temporary_views(graph: Graph, is_starting_over: bool) -> None:
-    """The first release took `temporary=True` for a view, and checkpoints of that time are of what such a view reads."""
+    """The first release took `temporary=True` for a view, and its checkpoints are of what such a view reads."""
     temporary = [node.dataset for node in graph.nodes.values() if node.dataset.is_temporary]
     folders, storage = graph.catalog.folders, graph.catalog.storage
     document = f"{storage}/_sparkpipe/pipeline"
