@@ -73,8 +73,7 @@ def test_faults_and_a_full_refresh(tmp_path):
     lake = Lake(tmp_path, {"a.py": CODE})
     lake.add("in/1.json", {"id": 1, "amount": 5})
     lake.add("late/1.csv", "id", "1")
-    lake.run()
-    assert ids(lake, "late") == ["1", "2"]
+    assert rows(lake.run(reports=["late"])["late"], "id") == [("1",), ("2",)]
 
     bad = lake.add("in/2.json", {"id": 2, "amount": 5}, {"id": None, "amount": -1, "note": "new"})
     lake.files["b.py"] = FAULTS
