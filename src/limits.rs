@@ -18,6 +18,10 @@ pub const IMPORTED_BYTES: usize = 4 << 20;
 pub const SOURCES: usize = 128;
 /// Environments of one pipeline.
 pub const ENVIRONMENTS: usize = 100;
+/// Pipelines that one environment follows.
+pub const UPSTREAMS: usize = 64;
+/// Runs of one environment side by side.
+pub const PARALLELISM: usize = 100;
 /// Length of a CEL expression.
 pub const CEL_BYTES: usize = 4 << 10;
 /// Estimated steps of the CEL expressions and `pattern` checks of one run.

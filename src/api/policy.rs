@@ -8,11 +8,19 @@ use serde::{Deserialize, Serialize};
 #[serde(rename_all = "camelCase", deny_unknown_fields)]
 pub struct RunPolicy {
     /// What starts a run: a changed revision (`OnChange`, the default), a slot (`Schedule`, the default
-    /// when `schedule` is set), or only users (`Manual`).
+    /// when `schedule` is set), new successes of the pipelines in `after` (`After`, the default when only that
+    /// is set), or only users (`Manual`).
     pub trigger: Option<Trigger>,
     /// A cron expression of five fields, a name such as `@daily`, or `@every 5m`. A template. After
     /// `CRON_TZ=<zone>`, the slots alone are in that zone.
     pub schedule: Option<String>,
+    /// The batch pipelines of this namespace that must succeed first, each in the environment of the same name,
+    /// or else in its only active one.
+    pub after: Option<Vec<String>>,
+    /// How many runs may have a driver at once; 1 by default. The operator has at most one of them. Not for
+    /// streams and declarative pipelines.
+    #[schemars(with = "Option<i32>", range(min = 1, max = 100))]
+    pub parallelism: Option<u16>,
     /// The IANA time zone of `schedule`, `run.date` and computed dates; UTC by default.
     pub time_zone: Option<String>,
     /// Which missed slots still run: the `Latest` (the default), `All` (at most 100), or `None`.
@@ -41,6 +49,7 @@ pub enum Trigger {
     OnChange,
     Schedule,
     Manual,
+    After,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize, JsonSchema)]

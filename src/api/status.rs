@@ -57,10 +57,13 @@ pub struct EnvironmentStatus {
     /// Whether that run is a stream.
     #[serde(default, skip_serializing_if = "is_false")]
     pub stream: bool,
+    /// Users' runs that have a place beside that one, by `parallelism`.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub extra_runs: Vec<ExtraRun>,
     /// The slot that the operator's latest run was claimed for, if it was for one.
     #[schemars(with = "Option<String>")]
     pub slot: Option<Timestamp>,
-    /// The `run.time` that goes from a blocked run to the one that replaces it.
+    /// The `run.time` that the operator's latest run has from its upstreams, or from a blocked run that it replaces.
     #[schemars(with = "Option<String>")]
     pub time: Option<Timestamp>,
     /// Why the operator is stopping, or has stopped, its latest run. A new run is then owed.
@@ -92,6 +95,30 @@ pub struct EnvironmentStatus {
     pub next_schedule_time: Option<Timestamp>,
     /// The slots that `catchUp` last left out.
     pub skipped: Option<String>,
+    /// The due slot that has had to wait for an upstream. It is missed only once the next is due.
+    #[schemars(with = "Option<String>")]
+    pub waiting_slot: Option<Timestamp>,
+    /// With the trigger After, the success of each upstream that starts no further run.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub upstreams: Vec<UsedSuccess>,
+}
+
+#[derive(Clone, Debug, PartialEq, Deserialize, Serialize, JsonSchema)]
+pub struct ExtraRun {
+    /// The run's name.
+    pub run: String,
+    /// Its UID.
+    #[serde(rename = "runUID")]
+    pub run_uid: String,
+}
+
+#[derive(Clone, Debug, PartialEq, Deserialize, Serialize, JsonSchema)]
+pub struct UsedSuccess {
+    /// The upstream's name.
+    pub pipeline: String,
+    /// Its `lastSuccess.time`, if it had one.
+    #[schemars(with = "Option<String>")]
+    pub time: Option<Timestamp>,
 }
 
 impl PipelineStatus {
@@ -104,6 +131,16 @@ impl EnvironmentStatus {
     /// Whether a run has the turn.
     pub fn is_taken(&self) -> bool {
         self.phase.is_some_and(|phase| !phase.is_finished())
+    }
+
+    pub fn places_taken(&self) -> usize {
+        usize::from(self.is_taken()) + self.extra_runs.len()
+    }
+
+    /// The UIDs of the runs that have the turn or an extra place.
+    pub fn holders(&self) -> impl Iterator<Item = &str> {
+        let in_turn = self.run_uid.as_deref().filter(|_| self.is_taken());
+        in_turn.into_iter().chain(self.extra_runs.iter().map(|extra| extra.run_uid.as_str()))
     }
 }
 
@@ -163,6 +200,7 @@ pub enum Reason {
     Running,
     Streaming,
     WaitingForTrigger,
+    WaitingForUpstream,
     Suspended,
     Inactive,
 

@@ -10,7 +10,7 @@ use super::cluster::Kind;
 use super::key::{Key, Scope};
 use super::recent::Recent;
 use super::views::{PipelineView, Raw, View};
-use crate::decide::{Application, Pod, Run};
+use crate::decide::{Application, Pod, Run, Upstream};
 
 #[derive(Default)]
 pub struct Cache {
@@ -19,11 +19,13 @@ pub struct Cache {
     pub applications: Store<Application>,
     pub pods: Store<Pod>,
     pub readers: Readers,
-    /// The name of the application that was last created.
+    /// What followers know of each pipeline that has any, with the version that it is of.
+    pub upstreams: HashMap<Key, (u64, Rc<Upstream>)>,
+    /// The names of the applications that were last created.
     pub launches: Recent<Rc<str>>,
-    /// The name of the application that last went before it had finished.
+    /// The names of the applications that last went before they had finished.
     pub vanished: Recent<Rc<str>>,
-    /// The driver that last went. Kubeflow deletes a failed one at once, and its cause with it.
+    /// The drivers that last went. Kubeflow deletes a failed one at once, and its cause with it.
     pub departed: Recent<Rc<Pod>>,
 }
 
@@ -235,7 +237,7 @@ impl<T: View> Store<T> {
     }
 }
 
-/// Which pipelines name each ConfigMap and Secret. Nothing is kept of the objects themselves.
+/// Which pipelines name each ConfigMap, Secret and upstream. Nothing is kept of the objects themselves.
 #[derive(Default)]
 pub struct Readers {
     by_source: HashMap<(Kind, Key), HashSet<Rc<str>>>,
@@ -260,6 +262,15 @@ impl Readers {
         if !sources.is_empty() {
             self.by_pipeline.insert(pipeline.clone(), sources);
         }
+    }
+
+    pub fn add(&mut self, pipeline: &Key, more: impl Iterator<Item = (Kind, Rc<str>)>) {
+        let known = self.by_pipeline.get(pipeline).into_iter().flatten().cloned();
+        self.set(pipeline, known.chain(more).collect());
+    }
+
+    pub fn has_any(&self, kind: Kind, source: &Key) -> bool {
+        self.by_source.contains_key(&(kind, source.clone()))
     }
 
     pub fn of(&self, kind: Kind, source: Key) -> Vec<Key> {

@@ -12,6 +12,7 @@ mod queue;
 mod recent;
 mod reconcile;
 mod server;
+mod upstreams;
 mod views;
 mod watch;
 

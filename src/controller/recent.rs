@@ -6,10 +6,11 @@ use std::time::Duration;
 use tokio::time::Instant;
 
 use super::key::Key;
+use crate::limits;
 
 const MEMORY: Duration = Duration::from_secs(120);
 
-/// The latest one for each environment of each pipeline.
+/// For each environment of each pipeline, as many as can run side by side.
 pub struct Recent<T> {
     entries: HashMap<Key, Vec<Entry<T>>>,
     last_sweep: Instant,
@@ -35,14 +36,23 @@ impl<T: Clone> Recent<T> {
             self.last_sweep = now;
         }
         let entries = self.entries.entry(key.clone()).or_default();
-        entries.retain(|entry| *entry.environment != *environment);
+        entries.retain(|entry| now - entry.noted < MEMORY);
+        let mut own = entries.iter().enumerate().filter(|(_, entry)| *entry.environment == *environment);
+        if let (Some((oldest, _)), Some(_)) = (own.next(), own.nth(limits::PARALLELISM)) {
+            entries.remove(oldest);
+        }
         entries.reserve_exact(1);
         entries.push(Entry { environment: environment.into(), value, noted: now });
     }
 
-    /// By environment.
-    pub fn of(&self, key: &Key) -> BTreeMap<String, T> {
-        let entries = self.entries.get(key).into_iter().flatten();
-        entries.map(|entry| (entry.environment.to_string(), entry.value.clone())).collect()
+    /// By environment, oldest first.
+    pub fn of(&self, key: &Key) -> BTreeMap<String, Vec<T>> {
+        let mut all: BTreeMap<_, Vec<_>> = BTreeMap::new();
+        for entry in
+            self.entries.get(key).into_iter().flatten().filter(|entry| entry.noted.elapsed() < MEMORY)
+        {
+            all.entry(entry.environment.to_string()).or_default().push(entry.value.clone());
+        }
+        all
     }
 }

@@ -51,8 +51,9 @@ impl Builder<'_> {
     }
 
     pub fn resolved(&self, intent: &Intent) -> Condition {
-        let unresolved =
-            intent.active.iter().find_map(|(name, resolved)| Some(resolved.as_ref().err()?.about(name)));
+        let unresolved = intent.active.iter().find_map(|(name, resolved)| {
+            Some(resolved.as_ref().err().or(intent.upstream_problem(name))?.about(name))
+        });
         if let Some(problem) = intent.problem.clone().or(unresolved) {
             return self.condition("Resolved", false, problem.reason, &problem.message);
         }

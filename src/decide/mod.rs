@@ -10,6 +10,7 @@ mod conditions;
 mod environment;
 mod facts;
 mod note;
+mod occupancy;
 mod planner;
 mod run;
 #[cfg(test)]

@@ -1,5 +1,6 @@
 //! A reason and a message, for a status.
 
+use super::facts::Run;
 use crate::api::Reason;
 use crate::diagnostic::{Diagnostics, Severity};
 
@@ -16,6 +17,14 @@ impl Note {
 
     pub fn starting() -> Self {
         Note::new(Reason::Starting, "waiting for the driver to start")
+    }
+
+    pub fn queued() -> Self {
+        Note::new(Reason::Queued, "waiting for the runs before it")
+    }
+
+    pub fn behind(twin: &Run) -> Self {
+        Note::new(Reason::Queued, format!("waiting for run {}, which has the same `run.time`", twin.id.name))
     }
 
     pub fn waiting_for(occupant: &str) -> Self {

@@ -19,6 +19,13 @@ pub struct Session<'a> {
     pub may_have_own_files: bool,
 }
 
+impl Session<'_> {
+    pub(super) fn format_of(&self, write: &Write) -> String {
+        let default = || (self.setting)("spark.sql.sources.default").map(|format| format.to_lowercase());
+        write.format.clone().or_else(default).unwrap_or("parquet".to_owned())
+    }
+}
+
 #[derive(Default)]
 pub struct Dataflow {
     pub(super) lineage: Lineage,
@@ -56,7 +63,7 @@ impl Dataflow {
         self.active_writes().filter_map(|(_, write)| write.wrong_path.clone())
     }
 
-    fn active_writes(&self) -> impl Iterator<Item = (&Name, &Write)> {
+    pub(super) fn active_writes(&self) -> impl Iterator<Item = (&Name, &Write)> {
         let is_on = |write: &Write| write.last_turn.is_some();
         let is_outer_on = move |(outer, _): &(Name, bool)| self.writes.get(outer).is_some_and(is_on);
         self.writes
@@ -78,9 +85,7 @@ impl Dataflow {
     }
 
     fn own_input(&self, sink: &Name, write: &Write, session: &Session) -> Option<Diagnostic> {
-        let default_format =
-            || (session.setting)("spark.sql.sources.default").map(|format| format.to_lowercase());
-        let format = write.format.clone().or_else(default_format).unwrap_or("parquet".to_owned());
+        let format = session.format_of(write);
         let file_system = (session.setting)("spark.hadoop.fs.defaultFS");
         let folder = write.path.as_ref().filter(|_| PLAIN_FILES.contains(&format.as_str()));
         let folder = folder.map(|path| Folder::parse(&path.text, file_system.as_deref()));
@@ -121,7 +126,7 @@ impl Dataflow {
 const OVERWRITE_MODE: &str = "spark.sql.sources.partitionOverwriteMode";
 
 /// Then Spark writes aside, and replaces partitions only at the end.
-fn is_dynamic(write: &Write, session: &Session) -> bool {
+pub(super) fn is_dynamic(write: &Write, session: &Session) -> bool {
     let in_session =
         || (session.setting)(OVERWRITE_MODE).is_some_and(|mode| mode.eq_ignore_ascii_case("dynamic"));
     write.is_partitioned && write.database_table.is_none() && write.is_dynamic.unwrap_or_else(in_session)

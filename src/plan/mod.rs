@@ -1,6 +1,7 @@
 //! Plans: their format, and how one is checked and resolved for the runner.
 
 mod checks;
+mod collisions;
 mod components;
 mod connectors;
 mod database;

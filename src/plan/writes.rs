@@ -27,12 +27,22 @@ pub struct Write {
     pub is_partitioned: bool,
     /// Whether its own options say that an OVERWRITE is dynamic, or that it is not.
     pub is_dynamic: Option<bool>,
+    pub replaces_some_rows: bool,
     /// Each run has a place of its own.
     pub moves_with_the_run: bool,
     pub checkpoint: Option<Found>,
     pub query_name: Option<Found>,
     /// Why a run with these values must not write to `path`.
     pub wrong_path: Option<Diagnostic>,
+}
+
+impl Write {
+    /// Whether it names no format, and a table of another catalog than Spark's own, which has no plain files.
+    pub fn is_in_a_catalog(&self) -> bool {
+        let is_foreign =
+            |table: &Found| table.text.matches('.').count() > 1 && !table.text.starts_with("spark_catalog.");
+        self.format.is_none() && self.table.as_ref().is_some_and(is_foreign)
+    }
 }
 
 impl Resolver<'_, '_, '_> {
@@ -63,6 +73,7 @@ impl Resolver<'_, '_, '_> {
             is_partitioned: has_items(part, "partitionColumns"),
             // Delta's `replaceWhere` says just as well what is to go.
             is_dynamic: is_dynamic.or(part.option("replaceWhere").map(|_| false)),
+            replaces_some_rows: part.option("replaceWhere").is_some(),
             checkpoint: part.text("checkpointLocation").or_else(|| part.option("checkpointLocation")),
             query_name: part.text("name"),
             mode,

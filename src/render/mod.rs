@@ -9,6 +9,7 @@ pub mod environments;
 mod files;
 mod metadata;
 pub mod objects;
+pub mod order;
 pub mod pod;
 pub mod policy;
 mod program;
@@ -105,6 +106,7 @@ pub fn render(request: Request) -> Result<Rendered, Diagnostics> {
         own: own_application,
         defaults: request.application_defaults,
         namespace: &pipeline.namespace,
+        has_parallel_runs: order::is_parallel(&layers),
         name_length: names::usual_length(&pipeline.name, environment)
             .max(names::child(request.run_name).len()),
         zone: policy::place_of_time_zone(&layers).map(|place| (clock.zone.clone(), place)),
@@ -112,6 +114,7 @@ pub fn render(request: Request) -> Result<Rendered, Diagnostics> {
     let application = Application::assemble(sources, &program, &mut scope);
     let metadata = Metadata::resolve(&layers, &mut scope);
     let policy = Policy::resolve(&layers, &clock, &mut scope);
+    order::check_parallelism(&layers, &program, application.is_stream, &mut scope.diagnostics);
     let refusals = refuse_wrong_paths(&program, &policy, &mut scope);
     let usage = usage::settle(&program, named, &mut scope);
     if scope.diagnostics.has_errors() {

@@ -3,8 +3,8 @@
 use jiff::SignedDuration;
 use jiff::tz::TimeZone;
 
-use super::duration;
 use super::schedule::{Schedule, zone_named};
+use super::{duration, order};
 use crate::api::{CatchUp, OnOverlap, OnSecretChange, PipelineSpec, Reason, RunPolicy, Trigger};
 use crate::diagnostic::{Diagnostics, Fault, Place, quoted};
 use crate::parameters::layers::{self, Layer};
@@ -16,12 +16,13 @@ pub struct Policy {
     /// Set whatever the trigger is, since `backfill` takes its slots from here too.
     pub schedule: Option<Schedule>,
     pub catch_up: CatchUp,
+    pub parallelism: usize,
     pub on_overlap: Option<OnOverlap>,
     pub on_secret_change: Option<OnSecretChange>,
 }
 
 /// The settings that hold even while the rest of a pipeline is broken.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub struct Housekeeping {
     pub is_suspended: bool,
     pub history_limit: usize,
@@ -29,6 +30,9 @@ pub struct Housekeeping {
     pub one_off_history_limit: usize,
     /// Unset too when it is invalid, which resolution reports.
     pub timeout: Option<SignedDuration>,
+    pub trigger: Trigger,
+    /// The pipelines that it follows. A success that comes while it is broken must not be lost on it.
+    pub after: Vec<String>,
 }
 
 impl Housekeeping {
@@ -43,6 +47,8 @@ impl Housekeeping {
                 .map_or(usize::MAX, |(limit, _)| limit.into()),
             timeout: inherited(&layers, |policy| policy.timeout.as_deref())
                 .and_then(|(text, _)| duration::parse(text).ok()),
+            trigger: trigger(&layers),
+            after: order::followed(&layers),
         }
     }
 }
@@ -50,17 +56,13 @@ impl Housekeeping {
 impl Policy {
     pub(super) fn resolve(layers: &[Layer], clock: &Clock, scope: &mut Scope) -> Self {
         let written = inherited(layers, |policy| policy.schedule.as_deref());
-        let trigger = match (inherited(layers, |policy| policy.trigger), &written) {
-            (Some((Trigger::Schedule, place)), None) => {
-                let fault =
-                    Fault::new("the trigger is `Schedule`, but there is no schedule", "set `schedule`");
-                scope.report(fault, &place.key("trigger"));
-                Trigger::Schedule
-            }
-            (Some((trigger, _)), _) => trigger,
-            (None, Some(_)) => Trigger::Schedule,
-            (None, None) => Trigger::OnChange,
-        };
+        if let (Some((Trigger::Schedule, place)), None) =
+            (inherited(layers, |policy| policy.trigger), &written)
+        {
+            let fault = Fault::new("the trigger is `Schedule`, but there is no schedule", "set `schedule`");
+            scope.report(fault, &place.key("trigger"));
+        }
+        order::check_after(layers, &mut scope.diagnostics);
         let schedule = written.and_then(|(template, place)| {
             let place = place.key("schedule");
             let text = scope.text(template, &place)?;
@@ -77,8 +79,9 @@ impl Policy {
             scope.diagnostics.check(duration::parse(text), &place.key("timeout"));
         }
         Policy {
-            trigger,
+            trigger: trigger(layers),
             schedule,
+            parallelism: inherited(layers, |policy| policy.parallelism).map_or(1, |(set, _)| set.into()),
             catch_up: inherited(layers, |policy| policy.catch_up).map_or(CatchUp::Latest, |(set, _)| set),
             on_overlap: inherited(layers, |policy| policy.on_overlap).map(|(set, _)| set),
             on_secret_change: inherited(layers, |policy| policy.on_secret_change).map(|(set, _)| set),
@@ -90,9 +93,9 @@ impl Policy {
         match (self.trigger, stop) {
             (Trigger::Manual, _) => false,
             (Trigger::OnChange, _) => has_changed || stop.is_some(),
-            // What replaces a scheduled batch is the next slot, if `catchUp` still keeps it.
-            (Trigger::Schedule, Some(Reason::Replaced)) => is_stream,
-            (Trigger::Schedule, _) => stop.is_some(),
+            // What replaces a batch is the next slot or success, if that still calls for a run.
+            (Trigger::Schedule | Trigger::After, Some(Reason::Replaced)) => is_stream,
+            (Trigger::Schedule | Trigger::After, _) => stop.is_some(),
         }
     }
 
@@ -104,6 +107,18 @@ impl Policy {
 
     pub fn restarts_on_secret_change(&self, is_stream: bool) -> bool {
         self.on_secret_change.map_or(is_stream, |set| set == OnSecretChange::Restart)
+    }
+}
+
+pub(super) fn trigger(layers: &[Layer]) -> Trigger {
+    let has_schedule = inherited(layers, |policy| policy.schedule.as_ref()).is_some();
+    let has_upstreams =
+        inherited(layers, |policy| policy.after.as_ref()).is_some_and(|(names, _)| !names.is_empty());
+    match inherited(layers, |policy| policy.trigger) {
+        Some((written, _)) => written,
+        None if has_schedule => Trigger::Schedule,
+        None if has_upstreams => Trigger::After,
+        None => Trigger::OnChange,
     }
 }
 
@@ -124,6 +139,9 @@ pub(super) fn place_of_time_zone(layers: &[Layer]) -> Option<Place> {
 }
 
 /// The highest layer's setting, and the `runPolicy` that it is in.
-fn inherited<'a, T>(layers: &[Layer<'a>], field: impl Fn(&'a RunPolicy) -> Option<T>) -> Option<(T, Place)> {
+pub(super) fn inherited<'a, T>(
+    layers: &[Layer<'a>],
+    field: impl Fn(&'a RunPolicy) -> Option<T>,
+) -> Option<(T, Place)> {
     layers.iter().rev().find_map(|layer| Some((field(layer.run_policy?)?, layer.place.key("runPolicy"))))
 }

@@ -71,7 +71,7 @@ Examples:
   sparkpipe diff orders/ -e staging -e prod
   sparkpipe diff orders/ --live")]
     Diff(Diff),
-    /// Draw the plan as a Mermaid flowchart
+    /// Draw a plan, or the order of several pipelines, as a Mermaid flowchart
     #[command(after_help = "Examples:\n  sparkpipe graph orders/ > orders.mmd")]
     Graph(Preview),
     /// Start one run, with values for that run only

@@ -1,21 +1,42 @@
 //! `sparkpipe graph`.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use serde_json::Value;
 
 use super::preview::{self, Previewer};
 use crate::cli::args::Preview;
 use crate::cli::{Error, output};
+use crate::render::order::Outline;
 
 pub fn run(arguments: &Preview) -> Result<(), Error> {
-    let mut all = Previewer::open(&arguments.files, false)?.resolve_all(arguments, true)?;
+    let mut previewer = Previewer::open(&arguments.files, false)?;
+    let mut chart = Chart { text: "flowchart LR\n".to_owned(), nodes: 0, depth: 1 };
+    if previewer.workspace.pipeline_count() > 1 {
+        chart.pipelines(&upstreams_of_each(&mut previewer, arguments.environment.as_deref())?);
+        return output::print(chart.text);
+    }
+    let mut all = previewer.resolve_all(arguments, true)?;
     // The wiring is the same in every environment; only `when` and the formats can differ.
     all.dedup_by(|next, first| std::rc::Rc::ptr_eq(&next.subject, &first.subject));
     let plan = super::render::plan_of(preview::only(all)?)?;
-    let mut chart = Chart { text: "flowchart LR\n".to_owned(), nodes: 0, depth: 1 };
     chart.plan(&plan, Nodes::new());
     output::print(chart.text)
+}
+
+type Upstreams = BTreeMap<String, BTreeSet<String>>;
+
+/// In the environment that is `wanted` and its counterparts, or else in any.
+fn upstreams_of_each(previewer: &mut Previewer, wanted: Option<&str>) -> Result<Upstreams, Error> {
+    let mut all = Upstreams::new();
+    for index in 0..previewer.workspace.pipeline_count() {
+        let Some(subject) = previewer.subject(index)? else { continue };
+        let outline = Outline::of(&subject.pipeline.spec, None);
+        let is_wanted = |name: &str| wanted.is_none_or(|wanted| outline.counterpart(wanted) == Some(name));
+        let lists = outline.after.iter().filter(|(environment, _)| is_wanted(environment));
+        all.entry(subject.pipeline.name).or_default().extend(lists.flat_map(|(_, names)| names.clone()));
+    }
+    previewer.report.flush().map(|()| all)
 }
 
 /// Node numbers by name. Users' names are only ever labels, so none can be read as Mermaid.
@@ -72,6 +93,23 @@ impl Chart {
         self.depth -= 1;
         self.line("end");
         drawn
+    }
+
+    fn pipelines(&mut self, upstreams: &Upstreams) {
+        let mut nodes = Nodes::new();
+        for name in upstreams.keys().chain(upstreams.values().flatten()) {
+            if !nodes.contains_key(name.as_str()) {
+                let number = self.next_node();
+                let remark = if upstreams.contains_key(name) { "" } else { "<br/>not in these files" };
+                self.line(format_args!("n{number}[\"{}{remark}\"]", escape(name)));
+                nodes.insert(name, number);
+            }
+        }
+        for (follower, own) in upstreams {
+            for upstream in own {
+                self.line(format_args!("n{} --> n{}", nodes[upstream.as_str()], nodes[follower.as_str()]));
+            }
+        }
     }
 
     fn plan<'a>(&mut self, plan: &'a Value, given: Nodes<'a>) {

@@ -9,8 +9,8 @@ use std::time::Duration;
 
 use jiff::Timestamp;
 
-use super::Operator;
 use super::key::Key;
+use super::{Operator, upstreams};
 use crate::api::{ApiError, Reason};
 use crate::decide::announcements::Announcement;
 use crate::decide::{self, Facts, Pipeline};
@@ -30,6 +30,13 @@ pub struct Outcome {
 }
 
 pub async fn reconcile(operator: &Operator, key: &Key) -> Outcome {
+    let outcome = decide_and_act(operator, key).await;
+    // Whatever changes a pipeline ends in a reconcile of it.
+    upstreams::wake_followers(operator, key);
+    outcome
+}
+
+async fn decide_and_act(operator: &Operator, key: &Key) -> Outcome {
     let (mut facts, inputs) = match gather(operator, key).await {
         Ok(Some(gathered)) => gathered,
         Ok(None) => return Outcome::default(),
@@ -72,7 +79,7 @@ async fn gather(operator: &Operator, key: &Key) -> Result<Option<(Facts, Inputs)
             runs: cache.runs.group(key),
             applications: cache.applications.group(key),
             pods: cache.pods.group(key),
-            departed: cache.departed.of(key).into_values().collect(),
+            departed: cache.departed.of(key).into_values().flatten().collect(),
             launches: cache.launches.of(key),
             vanished: cache.vanished.of(key),
             ..Facts::default()
@@ -90,7 +97,8 @@ async fn gather(operator: &Operator, key: &Key) -> Result<Option<(Facts, Inputs)
         return Ok(None);
     };
     let inputs = Inputs::fetch(operator, key, &view).await?;
-    let intent = inputs.intent(operator, &view.id, &status, now()).await;
+    let mut intent = inputs.intent(operator, &view.id, &status, now()).await;
+    upstreams::follow(operator, key, &mut intent);
     facts.pipeline = Some(Pipeline { id: view.id.clone(), status, intent: Rc::new(intent) });
     Ok(Some((facts, inputs)))
 }

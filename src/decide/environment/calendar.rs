@@ -15,6 +15,8 @@ pub struct Calendar {
     pub last: Option<Timestamp>,
     pub next: Option<Timestamp>,
     pub skipped: Option<String>,
+    /// The due slot that has had to wait for an upstream.
+    pub waiting: Option<Timestamp>,
 }
 
 impl Calendar {
@@ -31,10 +33,17 @@ impl Calendar {
             let just_before = waiting.and_then(|slot| slot.checked_sub(SignedDuration::from_secs(1)).ok());
             self.start = Some(just_before.unwrap_or(now));
             self.schedule = text;
+            self.waiting = None;
         }
         if is_suspended {
             self.next = None;
+            self.waiting = None;
             return None;
+        }
+        let has_waited = self.waiting.is_some();
+        self.waiting.take_if(|slot| schedule.next_after(*slot).is_some_and(|next| next <= now));
+        if self.waiting.is_some() {
+            return self.waiting;
         }
         let dealt_with = self.last.max(self.start).unwrap_or(now);
         let backlog = schedule.backlog(dealt_with, now, policy.catch_up);
@@ -44,7 +53,8 @@ impl Calendar {
             } else {
                 format!("the slots from {first} to {last}")
             };
-            self.skipped = Some(format!("catchUp: {:?} skipped {slots}", policy.catch_up));
+            let cause = if has_waited { ", since an upstream was late" } else { "" };
+            self.skipped = Some(format!("catchUp: {:?} skipped {slots}{cause}", policy.catch_up));
             self.start = Some(last);
         }
         self.next = backlog.due.or_else(|| schedule.next_after(now.max(dealt_with)));
@@ -55,6 +65,7 @@ impl Calendar {
     pub fn take(&mut self, slot: Timestamp, policy: &Policy, now: Timestamp) {
         if Some(slot) > self.last {
             self.last = Some(slot);
+            self.waiting = None;
             self.start = self.start.filter(|start| *start > slot);
             self.advance(policy, false, now);
         }
@@ -63,6 +74,7 @@ impl Calendar {
     pub fn forget_schedule(&mut self) {
         self.schedule = None;
         self.start = None;
+        self.waiting = None;
         self.next = None;
     }
 }

@@ -1,9 +1,11 @@
 //! Works out a pipeline's next status: in each environment, who has the turn and what must stop.
 
 mod calendar;
+mod places;
 mod record;
 mod rules;
 mod state;
+mod upstreams;
 
 use std::collections::BTreeSet;
 
@@ -15,11 +17,10 @@ use super::facts::{Pipeline, Resolved, Run, Setback};
 use super::note::Note;
 use super::planner::Planner;
 use super::run::{self, Outdated, PATIENCE};
-use crate::api::{ApiError, EnvironmentStatus, Phase, PipelineStatus, Reason, names};
+use crate::api::{ApiError, EnvironmentStatus, Phase, PipelineStatus, Reason};
 use crate::diagnostic::shorten;
 use crate::limits;
 use record::{Holder, Job, Owner, Record, Turn};
-use rules::Due;
 use state::{Obstacle, State};
 
 /// `None` until every action that it depends on has been answered.
@@ -77,22 +78,27 @@ impl<'a> Environment<'_, 'a> {
         let (intent, name, now) = (&*self.pipeline.intent, self.record.name.clone(), self.planner.now);
         let resolved = intent.resolved(&name);
         let mut obstacle = self.follow_turn()?;
+        self.free_extra_places()?;
+        self.record.note_upstreams(intent);
         self.record.note_successes(&self.planner.facts.runs, &self.pipeline.id);
         let has_started = self.note_start(resolved);
         if let Some(reason) = intent.pause(&name) {
             self.record.pause(reason, has_started, resolved);
         }
 
-        let due = resolved.and_then(|resolved| self.record.due(resolved, intent.is_suspended(&name), now));
+        let (upstreams, is_suspended) = (intent.upstreams(&name), intent.is_suspended(&name));
+        let due = resolved.and_then(|resolved| self.record.due(resolved, upstreams, is_suspended, now));
+        // Only afterwards, since its own followers go by the calendar.
+        let due = due.filter(|_| intent.upstream_problem(&name).is_none());
         let blocked_run = self.holder().filter(|run| outdated.contains(&run.id.uid));
-        if self.record.turn.is_free() {
-            obstacle = self.hand_over(due.zip(resolved))?;
-        } else if let (Some(run), None) = (blocked_run, self.record.latest.stop) {
+        if let (Some(run), None) = (blocked_run, self.record.latest.stop) {
             self.record.latest.stop = Some(Reason::Superseded);
             self.record.latest.time = Some(run.time);
         } else if let (Some(resolved), None, true) = (resolved, self.record.latest.stop, has_started) {
             obstacle = self.stop_if_replaced(due.is_some(), resolved)?;
         }
+        let claimable = due.filter(|_| self.record.turn.current_job().is_none());
+        obstacle = obstacle.or(self.hand_over(claimable.zip(resolved))?);
         self.wake_for_next_slot(resolved);
         if !matches!(obstacle, Some(Obstacle::Refusal { .. })) {
             self.record.blocked_since = None;
@@ -101,9 +107,11 @@ impl<'a> Environment<'_, 'a> {
             obstacle = Some(Obstacle::Starvation { since, last: self.holder().map(state::note_of) });
         }
 
-        let state = State::of(&self.record, intent, self.holder(), due.is_some(), obstacle);
+        let in_the_way = self.run_in_the_way(claimable);
+        let state = State::of(&self.record, intent, in_the_way.or(self.holder()), due.is_some(), obstacle);
         let health = state.health();
-        let note = state.note(self.record.turn.run().unwrap_or_default());
+        let note =
+            state.note(in_the_way.map(|run| &*run.id.name).or(self.record.turn.run()).unwrap_or_default());
         let entry = EnvironmentStatus {
             reason: Some(note.reason),
             message: Some(shorten(&note.message, limits::MESSAGE_BYTES).into_owned()),
@@ -216,61 +224,6 @@ impl<'a> Environment<'_, 'a> {
             self.record.latest.set_revision(&resolved.revision);
         }
         has_started
-    }
-
-    /// Gives a free turn to the operator's due run, or else to the first of the users'.
-    fn hand_over(&mut self, due: Option<(Due, &Resolved)>) -> Option<Option<Obstacle>> {
-        let (facts, intent, name) = (self.planner.facts, &self.pipeline.intent, self.record.name.clone());
-        let queued = run::first_in_queue(facts, &name);
-        if due.is_none() && queued.is_none() {
-            return Some(None);
-        }
-        if let Some(occupant) = self.occupant()? {
-            return Some(due.map(|_| Obstacle::Occupant(Note::waiting_for(&occupant))));
-        }
-        if let Some((due, resolved)) = due {
-            let run = names::claimed_run(
-                &facts.name,
-                &self.pipeline.id.uid,
-                &name,
-                self.record.latest.sequence + 1,
-            );
-            self.record.claim(run, due, resolved, self.planner.now);
-        } else if let Some(run) = queued {
-            // A stream that a user starts in a suspended environment is meant to run there.
-            let is_stream = intent.resolved(&name).is_some_and(|resolved| resolved.is_stream);
-            self.record.grant(run, is_stream && !intent.is_suspended(&name));
-        }
-        Some(None)
-    }
-
-    /// What still runs in the environment. The watches may lag behind our own last application and its
-    /// driver, so those are read by name, unless that run was seen to succeed.
-    fn occupant(&mut self) -> Option<Option<String>> {
-        let (facts, turn) = (self.planner.facts, &self.record.turn);
-        let mut suspects =
-            BTreeSet::from_iter(facts.vanished.get(&self.record.name).map(|name| name.to_string()));
-        if turn.holder().is_none_or(|holder| holder.phase != Phase::Succeeded) {
-            suspects.extend(turn.run().map(names::child));
-            suspects.extend(facts.launches.get(&self.record.name).map(|name| name.to_string()));
-        }
-        if let Some(occupant) = facts.occupant(&self.record.name) {
-            if suspects.iter().any(|name| facts.has_done(Verb::Look(Subject::Application), name)) {
-                self.planner.poll();
-            }
-            return Some(Some(occupant));
-        }
-        for name in suspects {
-            let application = facts.applications.iter().find(|application| *application.id.name == name);
-            let driver =
-                application.map_or_else(|| names::driver_pod(&name), |application| application.driver_name());
-            if !self.planner.has_seen_live(Subject::Application, &name)
-                || !self.planner.has_seen_live(Subject::Pod, &driver)
-            {
-                return None;
-            }
-        }
-        Some(None)
     }
 
     /// Marks the operator's run for stopping when a newer one replaces it, or its Secrets changed.

@@ -5,12 +5,14 @@ use std::collections::BTreeMap;
 use jiff::Timestamp;
 
 use super::calendar::Calendar;
-use crate::api::{EnvironmentStatus, Failure, LastSuccess, Phase, Reason};
+use crate::api::{EnvironmentStatus, ExtraRun, Failure, LastSuccess, Phase, Reason, UsedSuccess};
 
 #[derive(Debug, Default)]
 pub struct Record {
     pub name: String,
     pub turn: Turn,
+    pub extra_runs: Vec<ExtraRun>,
+    pub used_successes: Vec<UsedSuccess>,
     pub latest: Latest,
     pub calendar: Calendar,
     pub last_success: Option<LastSuccess>,
@@ -60,7 +62,7 @@ pub struct Latest {
     pub sequence: i64,
     pub revision: Option<String>,
     pub slot: Option<Timestamp>,
-    /// The `run.time` that it took over, or that its successor is to take over.
+    /// The `run.time` that it has from its upstreams or took over, or that its successor is to take over.
     pub time: Option<Timestamp>,
     pub stop: Option<Reason>,
     /// It holds for `revision`, and so again after a revert.
@@ -135,6 +137,8 @@ impl Record {
         Record {
             name: stored.name.clone(),
             turn: Turn::of(stored),
+            extra_runs: stored.extra_runs.clone(),
+            used_successes: stored.upstreams.clone(),
             latest: Latest {
                 sequence: stored.sequence,
                 revision: stored.revision.clone(),
@@ -150,6 +154,7 @@ impl Record {
                 last: stored.last_schedule_time,
                 next: stored.next_schedule_time,
                 skipped: stored.skipped.clone(),
+                waiting: stored.waiting_slot,
             },
             last_success: stored.last_success.clone(),
             blocked_since: stored.blocked_since,
@@ -158,7 +163,8 @@ impl Record {
 
     /// Without the words that describe its state.
     pub fn stored(self) -> EnvironmentStatus {
-        let Record { name, turn, latest, calendar, last_success, blocked_since } = self;
+        let Record { name, turn, extra_runs, used_successes, latest, calendar, last_success, blocked_since } =
+            self;
         let mut stored = EnvironmentStatus {
             name,
             sequence: latest.sequence,
@@ -173,6 +179,9 @@ impl Record {
             last_schedule_time: calendar.last,
             next_schedule_time: calendar.next,
             skipped: calendar.skipped,
+            waiting_slot: calendar.waiting,
+            upstreams: used_successes,
+            extra_runs,
             last_success,
             blocked_since,
             ..EnvironmentStatus::default()

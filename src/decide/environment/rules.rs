@@ -5,16 +5,24 @@ use std::rc::Rc;
 use jiff::Timestamp;
 
 use super::record::{Holder, Job, Owner, Record, Turn};
-use crate::api::{Failure, LastSuccess, Phase, Reason, Trigger};
-use crate::decide::facts::{Identity, Resolved, Run};
+use crate::api::{ExtraRun, Failure, LastSuccess, Phase, Reason, Trigger};
+use crate::decide::facts::{Followed, Identity, Resolved, Run};
 use crate::render;
 
 /// A run that the operator owes.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Due {
     pub slot: Option<Timestamp>,
-    /// The `run.time` of the run whose place it takes.
+    /// The `run.time` of its upstreams, or of the run whose place it takes.
     pub time: Option<Timestamp>,
+    pub uses_successes: bool,
+}
+
+impl Due {
+    /// Unset for a run that will have the time of its creation.
+    pub fn run_time(self) -> Option<Timestamp> {
+        self.time.or(self.slot)
+    }
 }
 
 impl Job {
@@ -50,11 +58,8 @@ impl Record {
         {
             self.latest.set_revision(revision);
         }
-        let is_operators = matches!(holder.owner, Owner::Operator(_));
-        let is_the_same_job =
-            run.is_some_and(|run| !run.has_values) && revision == self.latest.revision.as_deref();
-        if holder.phase == Phase::Succeeded && (is_operators || is_the_same_job) {
-            self.latest.failure = None;
+        if let Some(run) = run {
+            self.end_stall_if_mended(run);
         }
         if !holder.phase.is_finished() {
             self.turn = Turn::Taken(holder);
@@ -64,6 +69,13 @@ impl Record {
             self.latest.failure = Some(failure);
         }
         self.turn = Turn::Released(holder);
+    }
+
+    pub fn end_stall_if_mended(&mut self, run: &Run) {
+        let is_the_same_job = !run.has_values && run.status.revision == self.latest.revision;
+        if run.status.phase == Some(Phase::Succeeded) && (run.is_operators() || is_the_same_job) {
+            self.latest.failure = None;
+        }
     }
 
     /// The first release forgot a failure at any edit, even one that was reverted before it had a run.
@@ -128,7 +140,7 @@ impl Record {
     pub fn is_missing_its_stream(&self, resolved: &Resolved) -> bool {
         let is_meant_to_run = match resolved.policy.trigger {
             Trigger::OnChange => true,
-            Trigger::Schedule => self.turn.job().is_some(),
+            Trigger::Schedule | Trigger::After => self.turn.job().is_some(),
             Trigger::Manual => false,
         };
         resolved.is_stream
@@ -143,7 +155,13 @@ impl Record {
     }
 
     /// Brings the revision and the calendar up to date, and returns the run that is due.
-    pub fn due(&mut self, resolved: &Resolved, is_suspended: bool, now: Timestamp) -> Option<Due> {
+    pub fn due(
+        &mut self,
+        resolved: &Resolved,
+        upstreams: &[Followed],
+        is_suspended: bool,
+        now: Timestamp,
+    ) -> Option<Due> {
         if self.latest.revision.as_deref().is_some_and(|stored| !render::is_comparable(stored)) {
             self.latest.revision = Some(resolved.revision.clone());
         }
@@ -152,20 +170,28 @@ impl Record {
         if is_suspended {
             return None;
         }
-        let is_by_slots = resolved.policy.trigger == Trigger::Schedule && !resolved.is_stream;
-        let repeated_slot = if is_by_slots { self.latest.slot } else { None };
-        match slot {
-            _ if is_owed && self.latest.stop == Some(Reason::Superseded) => {
-                Some(Due { slot: repeated_slot, time: self.latest.time })
-            }
-            Some(_) => Some(Due { slot, time: None }),
-            None if is_owed => Some(Due { slot: repeated_slot, time: None }),
-            None => None,
+        let trigger = resolved.policy.trigger;
+        let mut repetition = match trigger {
+            Trigger::Schedule if !resolved.is_stream => Due { slot: self.latest.slot, ..Due::default() },
+            Trigger::After if !resolved.is_stream => Due { time: self.latest.time, ..Due::default() },
+            _ => Due::default(),
+        };
+        let new = match trigger {
+            Trigger::After => self.due_by_successes(upstreams),
+            _ => slot.and_then(|slot| self.due_by_slot(slot, upstreams)),
+        };
+        if is_owed && self.latest.stop == Some(Reason::Superseded) {
+            repetition.time = self.latest.time;
+            return Some(repetition);
         }
+        new.or(is_owed.then_some(repetition))
     }
 
-    /// Takes the turn for the operator's next run, which is called `run`.
+    /// Takes the turn for the operator's next run, which is called `run`. A user's that has it moves to an extra place.
     pub fn claim(&mut self, run: String, due: Due, resolved: &Resolved, now: Timestamp) {
+        if let Turn::Taken(Holder { run, uid, .. }) = std::mem::take(&mut self.turn) {
+            self.extra_runs.push(ExtraRun { run, run_uid: uid });
+        }
         self.turn = Turn::Claimed { run, job: Job::of(resolved) };
         self.latest.sequence += 1;
         self.latest.set_revision(&resolved.revision);
@@ -181,8 +207,12 @@ impl Record {
         }
     }
 
-    /// Gives the turn to a user's run.
+    /// Gives the turn to a user's run, or else an extra place.
     pub fn grant(&mut self, run: &Run, stops_on_pause: bool) {
+        if !self.turn.is_free() {
+            self.extra_runs.push(ExtraRun { run: run.id.name.to_string(), run_uid: run.id.uid.to_string() });
+            return;
+        }
         self.turn = Turn::Taken(Holder {
             run: run.id.name.to_string(),
             uid: run.id.uid.to_string(),

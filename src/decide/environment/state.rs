@@ -3,6 +3,7 @@
 use jiff::Timestamp;
 
 use super::record::{Record, Turn};
+use super::upstreams::Lateness;
 use crate::api::{Reason, Trigger};
 use crate::decide::conditions::Health;
 use crate::decide::facts::{Intent, Run};
@@ -43,10 +44,11 @@ pub enum State {
     },
     WaitingForSlot(Timestamp),
     WaitingForUsers,
+    WaitingForUpstream(Lateness),
 }
 
 impl State {
-    /// Users' runs do not change the state, except by making the operator's wait.
+    /// Users' runs do not change the state, except by making the operator's wait. `holder` is then the one in its way.
     pub fn of(
         record: &Record,
         intent: &Intent,
@@ -59,6 +61,9 @@ impl State {
             (Some(Err(problem)), _) | (None, Some(problem)) => return State::Unresolved(problem.clone()),
             (None, None) => return State::Inactive,
         };
+        if let Some(problem) = intent.upstream_problem(&record.name) {
+            return State::Unresolved(problem.clone());
+        }
         let stuck = holder.filter(|run| !run.status.is_finished() && run.status.is_stalled()).map(note_of);
         if let (Some(failure), None, true) = (&record.latest.failure, &stuck, record.has_run(resolved)) {
             return State::Failed(Note::new(failure.reason, &failure.message));
@@ -93,8 +98,11 @@ impl State {
             (Trigger::OnChange, _) if resolved.is_stream && is_users_turn => State::BehindUser,
             _ if record.is_missing_its_stream(resolved) => State::StreamEnded,
             (Trigger::OnChange, _) => State::Succeeded { revision: resolved.revision.clone() },
-            (_, Some(slot)) => State::WaitingForSlot(slot),
-            (_, None) => State::WaitingForUsers,
+            (_, next) => match (record.lateness(intent.upstreams(&record.name)), next) {
+                (Some(lateness), _) => State::WaitingForUpstream(lateness),
+                (None, Some(slot)) => State::WaitingForSlot(slot),
+                (None, None) => State::WaitingForUsers,
+            },
         }
     }
 
@@ -105,7 +113,8 @@ impl State {
             | State::Streaming
             | State::Succeeded { .. }
             | State::WaitingForSlot(_)
-            | State::WaitingForUsers => Health::Ready,
+            | State::WaitingForUsers
+            | State::WaitingForUpstream(Lateness { is_stalled: false, .. }) => Health::Ready,
             State::Unresolved(note) if matches!(note.reason, Reason::MissingSource | Reason::Forbidden) => {
                 Health::Reconciling
             }
@@ -119,11 +128,12 @@ impl State {
             | State::StreamEnded
             | State::Obstructed(_)
             | State::Stuck(_)
+            | State::WaitingForUpstream(_)
             | State::BehindStuckUser(_) => Health::Stalled,
         }
     }
 
-    /// `run` is the one whose turn it is or last was.
+    /// `run` is the one that the state is about.
     pub fn note(self, run: &str) -> Note {
         let (reason, message) = match self {
             State::Unresolved(note)
@@ -159,6 +169,7 @@ impl State {
             State::Suspended => (Reason::Suspended, "`runPolicy.suspend` is set".to_owned()),
             State::Succeeded { revision } => (Reason::Succeeded, format!("revision {revision} has run")),
             State::WaitingForSlot(slot) => (Reason::WaitingForTrigger, format!("the next slot is {slot}")),
+            State::WaitingForUpstream(lateness) => (Reason::WaitingForUpstream, lateness.message),
             State::WaitingForUsers => (Reason::WaitingForTrigger, "runs start only by hand".to_owned()),
         };
         Note::new(reason, message)

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use super::{Followed, Following};
 use crate::api::Reason;
 use crate::decide::note::Note;
 use crate::render::Policy;
@@ -14,6 +15,8 @@ pub struct Intent {
     pub active: BTreeMap<String, Result<Resolved, Note>>,
     /// For each environment that is active or in the status, unless the spec cannot be decoded.
     pub housekeeping: BTreeMap<String, Housekeeping>,
+    /// For each active environment that follows other pipelines.
+    pub following: BTreeMap<String, Following>,
 }
 
 /// What an environment would run now.
@@ -29,6 +32,15 @@ pub struct Resolved {
 impl Intent {
     pub fn resolved(&self, environment: &str) -> Option<&Resolved> {
         self.active.get(environment)?.as_ref().ok()
+    }
+
+    pub fn upstreams(&self, environment: &str) -> &[Followed] {
+        self.following.get(environment).map_or(&[], |following| &following.upstreams)
+    }
+
+    /// Why the environment's upstreams cannot be followed, if that is so.
+    pub fn upstream_problem(&self, environment: &str) -> Option<&Note> {
+        self.following.get(environment)?.problem.as_ref()
     }
 
     pub fn is_suspended(&self, environment: &str) -> bool {

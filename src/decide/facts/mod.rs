@@ -4,6 +4,7 @@ mod application;
 mod intent;
 mod pod;
 mod run;
+mod upstream;
 
 use std::collections::{BTreeMap, HashMap};
 use std::rc::Rc;
@@ -12,11 +13,12 @@ use jiff::Timestamp;
 
 use super::action::{Action, Answer, Commitment, Subject, Verb};
 use super::note::Note;
-use crate::api::{ApiError, PipelineStatus, names};
+use crate::api::{ApiError, EnvironmentStatus, PipelineStatus, names};
 pub use application::{Application, ApplicationState};
 pub use intent::{Intent, Resolved};
 pub use pod::{Ending, Hindrance, Pod, Stage};
 pub use run::Run;
+pub use upstream::{Followed, Following, Upstream};
 
 /// What every object has.
 #[derive(Clone, Debug)]
@@ -47,11 +49,11 @@ pub struct Facts {
     pub pods: Vec<Rc<Pod>>,
     /// Driver pods that went a moment ago, as they were last seen.
     pub departed: Vec<Rc<Pod>>,
-    /// The application that this process last tried to create in each environment. The watches may not show it
-    /// yet, and a pipeline that was deleted and created again has no status that could name it.
-    pub launches: BTreeMap<String, Rc<str>>,
-    /// The application that last went unfinished in each environment. Its driver may be unseen, and still there.
-    pub vanished: BTreeMap<String, Rc<str>>,
+    /// The applications that this process has just tried to create in each environment, oldest first. The watches
+    /// may not show them yet, and a pipeline that was deleted and created again has no status that could name them.
+    pub launches: BTreeMap<String, Vec<Rc<str>>>,
+    /// The applications that have just gone unfinished in each environment. A driver may be unseen, and still there.
+    pub vanished: BTreeMap<String, Vec<Rc<str>>>,
     pub learned: Learned,
 }
 
@@ -193,6 +195,11 @@ impl Facts {
         self.learned.live_version
     }
 
+    /// As it is stored.
+    pub(super) fn entry(&self, environment: &str) -> Option<&EnvironmentStatus> {
+        self.pipeline.as_ref()?.status.environments.iter().find(|entry| entry.name == environment)
+    }
+
     pub(super) fn run(&self, uid: &str) -> Option<&Rc<Run>> {
         self.runs.iter().find(|run| *run.id.uid == *uid)
     }
@@ -207,17 +214,5 @@ impl Facts {
     pub(super) fn pods_of(&self, run: &Run) -> impl Iterator<Item = &Rc<Pod>> {
         let label = names::run_label(&run.id.name);
         self.pods.iter().filter(move |pod| *pod.run == *label)
-    }
-
-    /// An unfinished application or driver of the environment, whoever owns it.
-    pub(super) fn occupant(&self, environment: &str) -> Option<String> {
-        let application =
-            self.applications.iter().find(|it| *it.environment == *environment && !it.state.is_finished());
-        let pod = self.pods.iter().find(|it| *it.environment == *environment && !it.is_finished());
-        match (application, pod) {
-            (Some(application), _) => Some(format!("SparkApplication {}", application.id.name)),
-            (None, Some(pod)) => Some(format!("driver pod {}", pod.id.name)),
-            (None, None) => None,
-        }
     }
 }

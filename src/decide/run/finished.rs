@@ -8,6 +8,7 @@ use jiff::SignedDuration;
 
 use crate::decide::action::Action;
 use crate::decide::facts::{Pipeline, Run};
+use crate::decide::occupancy;
 use crate::decide::planner::Planner;
 
 pub fn tidy_finished(planner: &mut Planner) {
@@ -46,7 +47,8 @@ fn surplus<'a>(pipeline: &Pipeline, finished: &[&'a Rc<Run>]) -> HashSet<&'a str
         let beyond_limits = own.into_iter().skip(housekeeping.history_limit);
         let beyond_limits = beyond_limits.chain(one_off.into_iter().skip(housekeeping.one_off_history_limit));
         for run in beyond_limits {
-            if !entry.is_taken() || entry.run.as_deref() != Some(&*run.id.name) {
+            let has_turn = entry.is_taken() && entry.run.as_deref() == Some(&*run.id.name);
+            if !has_turn && entry.holders().all(|uid| *uid != *run.id.uid) {
                 surplus.insert(&*run.id.uid);
             }
         }
@@ -71,9 +73,16 @@ fn application_to_delete<'a>(planner: &mut Planner<'a>, run: &'a Run) -> Option<
         return None;
     }
     // A sidecar's pod would hold its share of the node for ever. It stays for `logs` until the next run.
-    let mut entries = facts.pipeline.as_ref()?.status.environments.iter();
-    let entry = entries.find(|entry| run.status.environment.as_ref() == Some(&entry.name))?;
-    let has_successor = entry.run.is_some() && entry.run_uid.as_deref() != Some(&*run.id.uid);
+    let entry = facts.entry(run.status.environment.as_ref()?)?;
+    let is_successor = |other: &Rc<Run>| {
+        other.status.environment == run.status.environment
+            && other.id.uid != run.id.uid
+            && other.status.start_time >= run.status.completion_time
+    };
+    let has_successor = match occupancy::capacity(facts, &entry.name) {
+        1 => entry.run.is_some() && entry.run_uid.as_deref() != Some(&*run.id.uid),
+        _ => facts.runs.iter().any(is_successor),
+    };
     if has_successor && facts.pods_of(run).any(|pod| pod.is_kept_by_a_sidecar()) {
         return run.status.application_uid.as_deref();
     }

@@ -2,21 +2,22 @@
 
 use super::Started;
 use super::progress::Progress;
-use crate::api::{ApiError, Phase, Reason};
+use crate::api::{ApiError, EnvironmentStatus, Phase, Reason};
 use crate::decide::action::{Action, Commitment, Subject, Verb};
 use crate::decide::facts::Setback;
 use crate::decide::note::Note;
+use crate::decide::occupancy::{self, Others};
 
 impl Started<'_, '_> {
-    pub(super) fn launch(&mut self, environment: &str) -> Option<Progress> {
-        let (facts, run) = (self.planner.facts, self.run);
+    pub(super) fn launch(&mut self, entry: &EnvironmentStatus) -> Option<Progress> {
+        let (facts, run, environment) = (self.planner.facts, self.run, entry.name.as_str());
         let is_new = facts.has_done(Verb::CreateRun, &run.id.name);
         // A stale cache could show a run as new whose application has since come and gone.
         if !is_new && !self.planner.has_seen_live(Subject::Run, &run.id.name) || run.id.is_deleting {
             return None;
         }
-        if let Some(occupant) = facts.occupant(environment) {
-            return Some(Progress::noting(Phase::Pending, Note::waiting_for(&occupant)));
+        if let Some(note) = self.lack_of_room(entry) {
+            return Some(Progress::noting(Phase::Pending, note));
         }
         if !is_new && !self.planner.has_seen_live(Subject::Commitment, &run.id.name) {
             return None;
@@ -29,6 +30,22 @@ impl Started<'_, '_> {
                 self.create_application(environment)
             }
         }
+    }
+
+    /// What has come in its way since it got its place.
+    fn lack_of_room(&self, entry: &EnvironmentStatus) -> Option<Note> {
+        let (facts, run) = (self.planner.facts, self.run);
+        let beside: Vec<_> = occupancy::at_work(facts, entry.holders().filter(|uid| **uid != *run.id.uid));
+        let others = Others::among(facts, &entry.name, &beside);
+        let taken = entry.places_taken();
+        if others.leave(occupancy::capacity(facts, &entry.name)) < taken {
+            return Some(others.note().unwrap_or_else(Note::queued));
+        }
+        // The time of the operator's run may not be known before it is created.
+        beside
+            .iter()
+            .find(|other| run.is_operators() && other.time == run.time)
+            .map(|twin| Note::behind(twin))
     }
 
     fn commit(&mut self, environment: &str) -> Option<Progress> {

@@ -21,7 +21,7 @@ use crate::render;
 pub use finished::tidy_finished;
 pub use launch::refusal_note;
 use progress::Progress;
-pub use waiting::{answer_waiting, first_in_queue};
+pub use waiting::{answer_waiting, queue};
 
 /// How long a run may be pending before it counts as blocked, and blocked before it is stalled.
 pub const PATIENCE: SignedDuration = SignedDuration::from_mins(5);
@@ -55,10 +55,11 @@ fn has_started(facts: &Facts, run: &Run) -> bool {
         || turn_of(facts, run).is_some()
 }
 
-/// The environment whose turn `run` has, by the stored status.
+/// The environment in which `run` has the turn or an extra place, by the stored status.
 fn turn_of<'a>(facts: &'a Facts, run: &Run) -> Option<&'a EnvironmentStatus> {
     let entries = &facts.pipeline.as_ref()?.status.environments;
-    entries.iter().find(|entry| entry.run_uid.as_deref() == Some(&*run.id.uid))
+    let uid = &*run.id.uid;
+    entries.iter().find(|entry| entry.run_uid.as_deref() == Some(uid) || entry.holders().any(|it| it == uid))
 }
 
 /// A run that has the turn, or an application. Its steps return `None` while they wait for an answer.
@@ -89,7 +90,7 @@ impl Started<'_, '_> {
         match (self.status.stop, self.turn) {
             (Some(reason), _) if is_recorded && self.has_unfinished_driver()? => Some(self.stopping(reason)),
             (Some(reason), _) => Some(self.stopped(reason)),
-            (None, Some(turn)) if !is_recorded => self.launch(&turn.name),
+            (None, Some(turn)) if !is_recorded => self.launch(turn),
             (None, _) => {
                 let message = format!("SparkApplication {} was deleted before it finished", run.child_name());
                 Some(Progress::new(Phase::Failed, Reason::ApplicationDeleted, message))
@@ -108,6 +109,7 @@ impl Started<'_, '_> {
             return Some(Reason::Cancelled);
         }
         match self.turn? {
+            turn if turn.run_uid.as_deref() != Some(&*self.run.id.uid) => None,
             turn if !turn.manual => turn.stop,
             turn if turn.stream => self.planner.facts.pipeline.as_ref()?.intent.pause(&turn.name),
             _ => None,

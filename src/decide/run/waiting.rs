@@ -7,6 +7,7 @@ use super::{has_started, unfinished};
 use crate::api::{Phase, Reason, Trigger};
 use crate::decide::facts::{Facts, Intent, Run};
 use crate::decide::note::Note;
+use crate::decide::occupancy::{self, Others};
 use crate::decide::planner::Planner;
 use crate::diagnostic::{choices, listed, quoted};
 
@@ -14,12 +15,14 @@ fn waiting(facts: &Facts) -> impl Iterator<Item = &Rc<Run>> {
     unfinished(facts).filter(|run| !run.id.is_deleting && !has_started(facts, run))
 }
 
-/// The user's run that is next in `environment`: the earliest by time, then by name.
-pub fn first_in_queue<'a>(facts: &'a Facts, environment: &str) -> Option<&'a Rc<Run>> {
+/// The users' runs that wait in `environment`: the earliest first, then by name.
+pub fn queue<'a>(facts: &'a Facts, environment: &str) -> Vec<&'a Rc<Run>> {
     let intent = facts.pipeline.as_ref().map(|pipeline| &*pipeline.intent);
     let is_here =
         |run: &&Rc<Run>| !run.is_operators() && admit(run, intent).is_ok_and(|name| name == environment);
-    waiting(facts).filter(is_here).min_by_key(|run| (run.time, &run.id.name))
+    let mut queue: Vec<_> = waiting(facts).filter(is_here).collect();
+    queue.sort_by_key(|run| (run.time, &run.id.name));
+    queue
 }
 
 pub fn answer_waiting(planner: &mut Planner) {
@@ -41,15 +44,20 @@ fn answer(planner: &mut Planner, run: &Rc<Run>) {
         Err(refusal) => refusal,
         Ok(environment) => {
             status.environment = Some(environment.to_owned());
-            let mut entries = facts.pipeline.iter().flat_map(|pipeline| &pipeline.status.environments);
-            let is_taken = entries.any(|entry| entry.name == environment && entry.is_taken());
-            match facts.occupant(environment) {
-                Some(occupant) if !is_taken => Progress::noting(Phase::Pending, Note::waiting_for(&occupant)),
-                _ => Progress::new(Phase::Pending, Reason::Queued, "waiting for the runs before it"),
-            }
+            Progress::noting(Phase::Pending, why_queued(facts, run, environment))
         }
     };
     progress.record(planner, run, status);
+}
+
+fn why_queued(facts: &Facts, run: &Run, environment: &str) -> Note {
+    let Some(entry) = facts.entry(environment) else { return Note::queued() };
+    if entry.places_taken() >= occupancy::capacity(facts, environment) {
+        return Note::queued();
+    }
+    let holders = occupancy::at_work(facts, entry.holders());
+    let twin = holders.iter().find(|holder| holder.time == run.time).map(|twin| Note::behind(twin));
+    twin.or_else(|| Others::among(facts, environment, &holders).note()).unwrap_or_else(Note::queued)
 }
 
 /// An operator's run without a turn was restored from a backup, or copied.

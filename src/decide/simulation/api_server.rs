@@ -6,6 +6,7 @@ use std::rc::Rc;
 use jiff::Timestamp;
 
 use super::spec::{Flaw, Job, Settings, Spec, index_of};
+use super::upstreams::Upstreams;
 use crate::api::{ApiError, PipelineStatus, RunSpec, RunStatus};
 use crate::decide::{Action, Answer, Application, ApplicationState, Commitment, Identity, Pod, Run, Subject};
 
@@ -120,6 +121,7 @@ pub struct ApiServer {
     /// By UID: the owner of each run and pod.
     pub owners: BTreeMap<Box<str>, Box<str>>,
     pub is_webhook_down: bool,
+    pub upstreams: Upstreams,
     identities: u64,
 }
 
@@ -135,6 +137,7 @@ impl ApiServer {
             jobs: BTreeMap::new(),
             owners: BTreeMap::new(),
             is_webhook_down: false,
+            upstreams: Upstreams::default(),
             identities: 0,
         }
     }
@@ -186,7 +189,7 @@ impl ApiServer {
             id,
             environment: environment.into(),
             owner: run.map(|run| run.id.uid.clone()),
-            revision: Some(job.revision().into()),
+            revision: run.map(|_| job.revision().into()),
             time_to_live: (job.flaw == Some(Flaw::Crashes)).then_some(120),
             is_stream: job.is_stream(),
             state: ApplicationState::New,

@@ -7,7 +7,7 @@ use std::rc::Rc;
 use jiff::Timestamp;
 
 use super::api_server::{ApiServer, StoredPipeline};
-use super::spec::{SLOT_SECONDS, index_of};
+use super::spec::{SLOT_SECONDS, Spec, index_of};
 use super::{Verdict, violation};
 use crate::api::{EnvironmentStatus, Phase, Reason, RunStatus, Trigger, names};
 use crate::decide::{Action, Application, ApplicationState, Run};
@@ -21,6 +21,27 @@ pub struct Ledger {
     pub launched: BTreeSet<Rc<str>>,
     /// The last state of each run's application, by the run's UID.
     states: BTreeMap<Box<str>, ApplicationState>,
+    /// The `run.time` of each run that has had an application, by its name.
+    times: BTreeMap<Rc<str>, Timestamp>,
+    /// By the index of each environment, the `run.time` of every real success, also of a pipeline that is gone.
+    pub successful_times: [BTreeSet<Timestamp>; 2],
+    pub tally: Tally,
+}
+
+/// How often the rarer things have happened, to show that they do.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Tally {
+    pub runs_side_by_side: u64,
+    pub runs_by_successes: u64,
+    pub slots_that_waited: u64,
+}
+
+impl Tally {
+    pub fn add(&mut self, other: Tally) {
+        self.runs_side_by_side += other.runs_side_by_side;
+        self.runs_by_successes += other.runs_by_successes;
+        self.slots_that_waited += other.slots_that_waited;
+    }
 }
 
 #[derive(Default)]
@@ -40,6 +61,8 @@ pub struct Account {
 pub struct Before {
     pipeline: Rc<StoredPipeline>,
     application: Option<Rc<Application>>,
+    /// The spec that the operator goes by, which may be stale.
+    seen: Option<Spec>,
 }
 
 impl Ledger {
@@ -52,13 +75,13 @@ impl Ledger {
         }
     }
 
-    pub fn before(&self, server: &ApiServer, action: &Action) -> Before {
+    pub fn before(&self, server: &ApiServer, action: &Action, seen: Option<&StoredPipeline>) -> Before {
         let application = match action {
             Action::StopApplication(it) | Action::Nudge(it) => server.applications.get(&it.id.name),
             Action::DeleteApplication { name, .. } => server.applications.get(name),
             _ => None,
         };
-        Before { pipeline: server.pipeline(), application }
+        Before { pipeline: server.pipeline(), application, seen: seen.map(|seen| seen.spec) }
     }
 
     pub fn after(&mut self, server: &ApiServer, action: &Action, before: Before) -> Verdict {
@@ -75,7 +98,8 @@ impl Ledger {
                 Ok(())
             }
             (Action::CreateApplication { run, environment }, _) => {
-                self.check_launch(server, run, environment)
+                let places = before.seen.map_or(1, |spec| spec[index_of(environment)].places());
+                self.check_launch(server, run, environment, places)
             }
             (Action::RecordRun(run, status), _) => self.check_run(server, run, status),
             (Action::StopApplication(_), Some(application)) => {
@@ -98,6 +122,7 @@ impl Ledger {
             {
                 violation(6, format!("it deleted the run {}", run.id.name))
             }
+            (Action::DeleteRun(run), _) => check_pruning(server, run),
             _ => Ok(()),
         }
     }
@@ -118,6 +143,12 @@ impl Ledger {
             return violation(7, "the last success went back in time");
         }
         if entry.sequence == earlier.sequence {
+            if !earlier.upstreams.is_empty()
+                && !entry.upstreams.is_empty()
+                && earlier.upstreams != entry.upstreams
+            {
+                return violation(1, format!("a success was used up without a run: {entry:?}"));
+            }
             let is_uncommitted = entry.run_uid.as_deref().is_some_and(|uid| !server.jobs.contains_key(uid));
             if is_uncommitted && entry.revision != earlier.revision {
                 account.revision = entry.revision.clone();
@@ -132,7 +163,11 @@ impl Ledger {
         let is_owed = earlier.stop.is_some_and(|stop| account.is_edited || stop == Reason::Replaced);
         let has_cause = match settings.trigger {
             Trigger::Manual => false,
-            Trigger::Schedule => is_new_slot || is_owed,
+            Trigger::Schedule => is_new_slot && server.upstreams.allow_slot(entry) || is_owed,
+            Trigger::After if entry.upstreams == earlier.upstreams => is_owed,
+            Trigger::After => {
+                server.upstreams.call_for(earlier, entry) || is_owed && earlier.upstreams.is_empty()
+            }
             Trigger::OnChange => account.revision != revision || is_owed,
         };
         if !has_cause || is_paused || settings.is_broken || entry.sequence != earlier.sequence + 1 {
@@ -141,23 +176,32 @@ impl Ledger {
         account.has_failed &= account.revision == revision && !settings.job.is_stream();
         account.revision = revision;
         account.is_edited = false;
+        self.tally.runs_by_successes += u64::from(entry.upstreams != earlier.upstreams);
+        self.tally.slots_that_waited += u64::from(entry.slot.is_some() && entry.slot == earlier.waiting_slot);
         Ok(())
     }
 
-    fn check_launch(&mut self, server: &ApiServer, run: &Run, environment: &str) -> Verdict {
+    fn check_launch(&mut self, server: &ApiServer, run: &Run, environment: &str, places: usize) -> Verdict {
         if !self.launched.insert(run.id.name.clone()) {
             return violation(1, format!("the run {} got a second application", run.id.name));
         }
+        self.times.insert(run.id.name.clone(), run.time);
+        let applications = server.applications.objects.values().filter(|it| !it.state.is_finished());
+        let pods = server.pods.objects.values().filter(|it| !it.is_finished());
+        let at_work = applications
+            .map(|it| (&it.environment, &*it.id.name))
+            .chain(pods.map(|it| (&it.environment, &*it.run)));
         // A stranger can come at any moment, and no read could rule that out.
-        let is_other = |name: &str| *name != *run.id.name && !name.starts_with("stranger");
-        let mut applications = server.applications.objects.values();
-        let mut pods = server.pods.objects.values();
-        if applications
-            .any(|it| *it.environment == *environment && !it.state.is_finished() && is_other(&it.id.name))
-            || pods.any(|it| *it.environment == *environment && !it.is_finished() && is_other(&it.run))
-        {
-            return violation(3, format!("{} started beside another driver", run.id.name));
+        let is_other = |name: &&str| **name != *run.id.name && !name.starts_with("stranger");
+        let others: BTreeSet<_> = at_work
+            .filter(|(own, _)| ***own == *environment)
+            .map(|(_, name)| name)
+            .filter(is_other)
+            .collect();
+        if others.len() >= places || others.iter().any(|name| self.times[*name] == run.time) {
+            return violation(3, format!("{} started beside {others:?}, with {places} places", run.id.name));
         }
+        self.tally.runs_side_by_side += u64::from(!others.is_empty());
         Ok(())
     }
 
@@ -174,7 +218,13 @@ impl Ledger {
         if has_succeeded && report.is_some_and(|report| report.results != status.results) {
             return violation(7, format!("the run {} succeeded without its driver's results", run.id.name));
         }
-        let is_of_this_pipeline = server.owners[&run.id.uid] == server.pipeline().id.uid;
+        if let (true, false, Some(environment)) = (has_succeeded, run.has_values, &status.environment) {
+            self.successful_times[index_of(environment)].insert(run.time);
+        }
+        let pipeline = server.pipeline();
+        let mut holders = pipeline.status.environments.iter().flat_map(EnvironmentStatus::holders);
+        let is_of_this_pipeline =
+            server.owners[&run.id.uid] == pipeline.id.uid || holders.any(|uid| *uid == *run.id.uid);
         let (true, Some(environment)) = (is_of_this_pipeline, &status.environment) else { return Ok(()) };
         let account = &mut self.accounts[index_of(environment)];
         if run.is_operators() && status.revision.is_some() && account.revision != status.revision {
@@ -195,4 +245,18 @@ impl Ledger {
         account.has_failed |= run.is_operators() && status.phase == Some(Phase::Failed) && !is_stopped;
         Ok(())
     }
+}
+
+/// Followers go by the status alone, so it must have a success before that run goes.
+fn check_pruning(server: &ApiServer, run: &Run) -> Verdict {
+    let pipeline = server.pipeline();
+    let counts = run.status.phase == Some(Phase::Succeeded)
+        && !run.has_values
+        && run.claimed_by.as_ref() == Some(&pipeline.id.uid);
+    let mut entries = pipeline.status.environments.iter();
+    let entry = entries.find(|entry| Some(&entry.name) == run.status.environment.as_ref());
+    if counts && entry.and_then(|entry| Some(entry.last_success.as_ref()?.time)) < Some(run.time) {
+        return violation(1, format!("the success of {} was pruned before it was recorded", run.id.name));
+    }
+    Ok(())
 }

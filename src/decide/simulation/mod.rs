@@ -6,18 +6,20 @@
 mod api_server;
 mod kubeflow;
 mod ledger;
+mod namespace;
 mod operator;
 mod outcome;
 mod spec;
 mod step;
+mod upstreams;
 mod world;
 
 use std::fmt;
 use std::time::Instant;
 
+use ledger::Tally;
+use namespace::{Move, Namespace, Shape};
 use operator::Relapse;
-use step::Step;
-use world::World;
 
 const STEPS_IN_A_HISTORY: u64 = 500;
 
@@ -35,36 +37,45 @@ fn violation(guarantee: u8, what: impl Into<String>) -> Verdict {
 
 struct Finding {
     seed: u64,
-    history: Vec<Step>,
+    history: Vec<Move>,
     violation: Violation,
 }
 
 impl fmt::Display for Finding {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         let Violation { guarantee, what } = &self.violation;
-        writeln!(f, "seed {} breaks guarantee {guarantee}: {what}", self.seed)?;
+        writeln!(
+            f,
+            "seed {}, a {:?}, breaks guarantee {guarantee}: {what}",
+            self.seed,
+            Shape::of(self.seed)
+        )?;
         writeln!(f, "its history, shortened to {} steps, after which the faults stop:", self.history.len())?;
         self.history.iter().try_for_each(|step| writeln!(f, "  {step:?}"))
     }
 }
 
-fn play(history: &[Step], relapse: Option<Relapse>) -> Verdict {
-    let mut world = World::new(relapse);
+fn play(seed: u64, history: &[Move], relapse: Option<Relapse>) -> Result<Tally, Violation> {
+    let mut namespace = Namespace::new(Shape::of(seed), relapse);
     for step in history {
-        world.take(*step)?;
+        namespace.take(*step)?;
     }
-    world.come_to_rest()
+    namespace.come_to_rest()?;
+    Ok(namespace.tally())
 }
 
-fn search(first_seed: u64, steps: u64, relapse: Option<Relapse>) -> Option<Finding> {
+fn search(first_seed: u64, steps: u64, relapse: Option<Relapse>) -> Result<Tally, Finding> {
+    let mut tally = Tally::default();
     for seed in first_seed..first_seed + steps.div_ceil(STEPS_IN_A_HISTORY) {
         let mut random = fastrand::Rng::with_seed(seed);
-        let history: Vec<_> = (0..STEPS_IN_A_HISTORY).map(|_| Step::random(&mut random)).collect();
-        if let Err(violation) = play(&history, relapse) {
-            return Some(shorten(Finding { seed, history, violation }, relapse));
+        let history: Vec<_> =
+            (0..STEPS_IN_A_HISTORY).map(|_| Shape::of(seed).random_move(&mut random)).collect();
+        match play(seed, &history, relapse) {
+            Ok(own) => tally.add(own),
+            Err(violation) => return Err(shorten(Finding { seed, history, violation }, relapse)),
         }
     }
-    None
+    Ok(tally)
 }
 
 /// Leaves out ever smaller stretches, as long as the same guarantee breaks.
@@ -76,7 +87,7 @@ fn shorten(mut finding: Finding, relapse: Option<Relapse>) -> Finding {
         while start < finding.history.len() {
             let mut shorter = finding.history.clone();
             shorter.drain(start..shorter.len().min(start + stretch));
-            match play(&shorter, relapse) {
+            match play(finding.seed, &shorter, relapse) {
                 Err(violation) if violation.guarantee == finding.violation.guarantee => {
                     finding = Finding { history: shorter, violation, ..finding };
                 }
@@ -97,21 +108,26 @@ fn setting(name: &str, default: u64) -> u64 {
 #[test]
 fn the_guarantees_hold() {
     let (steps, started) = (setting("SIMULATION_STEPS", 200_000), Instant::now());
-    if let Some(finding) = search(setting("SIMULATION_SEED", 1), steps, None) {
-        panic!("{finding}");
-    }
-    println!("{steps} steps, {:.0} a second", steps as f64 / started.elapsed().as_secs_f64());
+    let tally =
+        search(setting("SIMULATION_SEED", 1), steps, None).unwrap_or_else(|finding| panic!("{finding}"));
+    println!("{steps} steps, {:.0} a second: {tally:?}", steps as f64 / started.elapsed().as_secs_f64());
+    let rarest = tally.runs_side_by_side.min(tally.runs_by_successes).min(tally.slots_that_waited);
+    assert!(rarest >= steps / 5000, "too few histories get that far");
 }
 
 #[test]
 fn it_finds_faults_that_are_put_back() {
-    for (relapse, guarantee) in
-        [(Relapse::StreamIsReadyAtOnce, 7), (Relapse::SidecarIsOverlooked, 8), (Relapse::BlockedRunStays, 8)]
-    {
-        let finding = search(1, 200_000, Some(relapse)).unwrap_or_else(|| panic!("{relapse:?} went unseen"));
+    for (relapse, guarantee) in [
+        (Relapse::StreamIsReadyAtOnce, 7),
+        (Relapse::SidecarIsOverlooked, 8),
+        (Relapse::BlockedRunStays, 8),
+        (Relapse::FollowersSleep, 8),
+    ] {
+        let finding =
+            search(1, 200_000, Some(relapse)).err().unwrap_or_else(|| panic!("{relapse:?} went unseen"));
         println!("{relapse:?}: {finding}");
         assert_eq!(finding.violation.guarantee, guarantee);
         assert!(finding.history.len() < 20);
-        assert!(play(&finding.history, None).is_ok(), "that was some other fault");
+        assert!(play(finding.seed, &finding.history, None).is_ok(), "that was some other fault");
     }
 }

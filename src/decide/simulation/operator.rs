@@ -11,18 +11,19 @@ use super::spec::intent_of;
 use super::step::{Fate, Watch};
 use super::{Verdict, Violation, violation};
 use crate::api::{ApiError, Reason};
-use crate::decide::{Action, Answer, Application, Facts, Pipeline, Pod, Run, Stage, decide};
+use crate::decide::{Action, Answer, Application, Facts, Pipeline, Pod, Run, Stage, Upstream, decide};
 
 const BACKOFF: SignedDuration = SignedDuration::from_secs(5);
 /// More rounds than any one reconcile has a use for.
 const MOST_ROUNDS: u32 = 200;
 
-/// A fault of the first release, put back to show that the simulation sees it.
+/// A fault of the first release, or a likely one, put in to show that the simulation sees it.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Relapse {
     StreamIsReadyAtOnce,
     SidecarIsOverlooked,
     BlockedRunStays,
+    FollowersSleep,
 }
 
 pub struct Operator {
@@ -33,10 +34,11 @@ pub struct Operator {
     runs: Cache<Run>,
     applications: Cache<Application>,
     pods: Cache<Pod>,
-    /// By environment.
-    departed: BTreeMap<Box<str>, Rc<Pod>>,
-    launches: BTreeMap<String, Rc<str>>,
-    vanished: BTreeMap<String, Rc<str>>,
+    upstreams: BTreeMap<String, Rc<Upstream>>,
+    departed: Recent<Rc<Pod>>,
+    /// With their environments.
+    launches: Recent<(String, Rc<str>)>,
+    vanished: Recent<(String, Rc<str>)>,
     /// When it reconciles next. Nothing but a watch event or its own timer sets it.
     due: Option<Timestamp>,
     reconcile: Option<Reconcile>,
@@ -47,6 +49,24 @@ struct Reconcile {
     pipeline: Option<StoredPipeline>,
     actions: VecDeque<Action>,
     rounds: u32,
+}
+
+/// The latest few.
+struct Recent<T>(VecDeque<T>);
+
+impl<T> Recent<T> {
+    fn note(&mut self, value: T) {
+        self.0.push_front(value);
+        self.0.truncate(8);
+    }
+}
+
+fn by_environment(names: &Recent<(String, Rc<str>)>) -> BTreeMap<String, Vec<Rc<str>>> {
+    let mut all: BTreeMap<_, Vec<_>> = BTreeMap::new();
+    for (environment, name) in &names.0 {
+        all.entry(environment.clone()).or_default().push(name.clone());
+    }
+    all
 }
 
 struct Cache<T>(BTreeMap<Rc<str>, Rc<T>>);
@@ -85,9 +105,10 @@ impl Operator {
             runs: Cache::list(&mut server.runs),
             applications: Cache::list(&mut server.applications),
             pods: Cache::list(&mut server.pods),
-            departed: BTreeMap::new(),
-            launches: BTreeMap::new(),
-            vanished: BTreeMap::new(),
+            upstreams: server.upstreams.list(),
+            departed: Recent(VecDeque::new()),
+            launches: Recent(VecDeque::new()),
+            vanished: Recent(VecDeque::new()),
             due: Some(server.now),
             reconcile: None,
         }
@@ -104,6 +125,9 @@ impl Operator {
                 server.applications.events.pop_front().map(|it| self.observe_application(it))
             }
             Watch::Pods => server.pods.events.pop_front().map(|it| self.observe_pod(it)),
+            Watch::Upstreams => {
+                server.upstreams.events.pop_front().map(|(name, it)| self.observe_upstream(name, it))
+            }
         };
         if is_news == Some(true) {
             self.due = Some(server.now);
@@ -111,9 +135,15 @@ impl Operator {
         is_news.is_some()
     }
 
+    fn observe_upstream(&mut self, name: String, present: Option<Rc<Upstream>>) -> bool {
+        let before = self.upstreams.remove(&name);
+        self.upstreams.extend(present.clone().map(|present| (name, present)));
+        before != present && self.relapse != Some(Relapse::FollowersSleep)
+    }
+
     fn observe_application(&mut self, event: Event<Application>) -> bool {
         if event.is_deletion && !event.object.state.is_finished() {
-            self.vanished.insert(event.object.environment.to_string(), event.object.id.name.clone());
+            self.vanished.note((event.object.environment.to_string(), event.object.id.name.clone()));
         }
         self.applications.observe(event, Application::is_same_as)
     }
@@ -122,7 +152,7 @@ impl Operator {
         // The watch leaves out pods that have succeeded.
         event.is_deletion |= has_succeeded(&event.object);
         if event.is_deletion && event.object.cause().is_some() {
-            self.departed.insert(event.object.environment.clone(), event.object.clone());
+            self.departed.note(event.object.clone());
         }
         self.pods.observe(event, |_, _| false)
     }
@@ -136,7 +166,9 @@ impl Operator {
     ) -> Result<bool, Violation> {
         let mut reconcile = match self.reconcile.take() {
             Some(reconcile) => reconcile,
-            None if self.due.take_if(|due| *due <= server.now).is_some() => self.gather(),
+            None if self.due.take_if(|due| *due <= server.now).is_some() => {
+                self.gather(&server.upstreams.names)
+            }
             None => return Ok(false),
         };
         if reconcile.actions.is_empty() {
@@ -144,11 +176,11 @@ impl Operator {
         }
         let Some(action) = reconcile.actions.pop_front() else { return Ok(true) };
         if let Action::CreateApplication { run, environment } = &action {
-            self.launches.insert(environment.clone(), run.id.name.clone());
+            self.launches.note((environment.clone(), run.id.name.clone()));
         }
         let mut result = Err(ApiError::Unavailable("no answer".to_owned()));
         if fate != Fate::NeverArrives && !self.leaves_out(&action) {
-            let before = ledger.before(server, &action);
+            let before = ledger.before(server, &action, reconcile.pipeline.as_ref());
             let answer = server.perform(&action, reconcile.pipeline.as_ref());
             if answer.is_ok() {
                 ledger.after(server, &action, before)?;
@@ -162,14 +194,14 @@ impl Operator {
         Ok(true)
     }
 
-    fn gather(&self) -> Reconcile {
+    fn gather(&self, after: &[String]) -> Reconcile {
         let pipeline = self.pipelines.0.get(PIPELINE).map(|stored| (**stored).clone());
         let facts = Facts {
             name: PIPELINE.into(),
             pipeline: pipeline.as_ref().map(|StoredPipeline { id, spec, status }| Pipeline {
                 id: id.clone(),
                 status: status.clone(),
-                intent: Rc::new(intent_of(spec)),
+                intent: Rc::new(intent_of(spec, after, &self.upstreams)),
             }),
             runs: self.runs.0.values().map(view_of_run).collect(),
             applications: self.applications.0.values().filter(|it| it.is_worth_keeping()).cloned().collect(),
@@ -180,9 +212,9 @@ impl Operator {
                 .filter(|pod| !has_succeeded(pod))
                 .map(|pod| self.view_of_pod(pod))
                 .collect(),
-            departed: self.departed.values().cloned().collect(),
-            launches: self.launches.clone(),
-            vanished: self.vanished.clone(),
+            departed: self.departed.0.iter().rev().cloned().collect(),
+            launches: by_environment(&self.launches),
+            vanished: by_environment(&self.vanished),
             ..Facts::default()
         };
         Reconcile { facts, pipeline, actions: VecDeque::new(), rounds: 0 }

@@ -1,6 +1,8 @@
 //! Guarantees 7 and 8: what the status says once the operator has caught up, against what is so.
 
-use jiff::SignedDuration;
+use std::rc::Rc;
+
+use jiff::{SignedDuration, Timestamp};
 
 use super::api_server::ApiServer;
 use super::ledger::{Account, Ledger};
@@ -70,7 +72,10 @@ impl Environment<'_> {
     fn says_ready(&self) -> bool {
         use Reason::*;
         !self.entry.stalled
-            && matches!(self.entry.reason, Some(Succeeded | Streaming | WaitingForTrigger | Suspended))
+            && matches!(
+                self.entry.reason,
+                Some(Succeeded | Streaming | WaitingForTrigger | WaitingForUpstream | Suspended)
+            )
     }
 
     fn is_truly_ready(&self) -> bool {
@@ -87,7 +92,11 @@ impl Environment<'_> {
             Trigger::OnChange => is_present && self.account.successes.contains(&job.revision()),
             // An edit waits for the next trigger, while the earlier revision streams on.
             _ if self.entry.reason == Some(Reason::Streaming) => streams(None),
-            Trigger::Schedule => self.entry.next_schedule_time > Some(self.server.now),
+            Trigger::Schedule if self.entry.next_schedule_time > Some(self.server.now) => true,
+            Trigger::Schedule | Trigger::After => {
+                let late = self.server.upstreams.late_for(&self.entry);
+                !late.is_empty() && late.iter().all(|upstream| !upstream.stalled)
+            }
             Trigger::Manual => true,
         }
     }
@@ -104,21 +113,51 @@ impl Environment<'_> {
     }
 
     fn is_at_rest(&self) -> bool {
-        let holder = self.entry.run.as_ref().and_then(|name| self.server.runs.get(name));
-        if let Some(run) = holder.filter(|run| !run.status.is_finished()) {
-            return self.may_keep_the_turn(&run);
+        let is_here = |run: &&Rc<Run>| {
+            !run.status.is_finished() && run.status.environment.as_deref() == Some(self.name)
+        };
+        let has_a_place = |run: &&Rc<Run>| self.entry.holders().any(|uid| *uid == *run.id.uid);
+        let (holders, queue): (Vec<_>, Vec<_>) =
+            self.server.runs.objects.values().filter(is_here).partition(has_a_place);
+        let (waiting, working): (Vec<&Rc<Run>>, Vec<_>) =
+            holders.iter().partition(|run| run.status.reason == Some(Reason::Queued));
+        if !working.iter().all(|run| self.may_keep_its_place(run)) {
+            return false;
         }
-        let is_queued =
-            |run: &Run| !run.status.is_finished() && run.status.environment.as_deref() == Some(self.name);
-        let has_caught_up = match self.settings.trigger {
+        let has_stream = working.iter().any(|run| self.server.jobs[&run.id.uid].is_stream());
+        if has_stream || working.len() >= self.settings.places() {
+            return true;
+        }
+        let has_twin =
+            |run: &&Rc<Run>| holders.iter().any(|other| other.time == run.time && other.id.uid != run.id.uid);
+        let is_operators_turn = holders.iter().any(|run| run.is_operators());
+        let waits_for_twin = self.entry.reason == Some(Reason::Queued)
+            && working.iter().any(|run| Some(run.time) == self.due_time());
+        queue.iter().chain(&waiting).all(has_twin)
+            && (is_operators_turn
+                || waits_for_twin
+                || self.has_caught_up() && (self.says_ready() || self.is_stalled_with_a_cause()))
+    }
+
+    fn due_time(&self) -> Option<Timestamp> {
+        match self.settings.trigger {
+            _ if self.entry.stop.is_some() => self.entry.time.or(self.entry.slot),
+            Trigger::After => self.server.upstreams.latest_success(self.name),
+            _ => self.entry.next_schedule_time,
+        }
+    }
+
+    fn has_caught_up(&self) -> bool {
+        let upstreams = &self.server.upstreams;
+        match self.settings.trigger {
             _ if self.settings.is_suspended => true,
             Trigger::OnChange => self.account.revision == Some(self.settings.job.revision()),
-            Trigger::Schedule => self.entry.next_schedule_time > Some(self.server.now),
+            Trigger::Schedule if self.entry.next_schedule_time > Some(self.server.now) => true,
+            Trigger::Schedule | Trigger::After => {
+                !upstreams.late_for(&self.entry).is_empty() || upstreams.has_stream(self.name)
+            }
             Trigger::Manual => true,
-        };
-        has_caught_up
-            && (self.says_ready() || self.is_stalled_with_a_cause())
-            && !self.server.runs.objects.values().any(|run| is_queued(run))
+        }
     }
 
     fn is_stalled_with_a_cause(&self) -> bool {
@@ -126,7 +165,7 @@ impl Environment<'_> {
     }
 
     /// Only a job that never ends may, or one that cannot start and says so.
-    fn may_keep_the_turn(&self, run: &Run) -> bool {
+    fn may_keep_its_place(&self, run: &Run) -> bool {
         let Some(&job) = self.server.jobs.get(&run.id.uid) else { return false };
         let Settings { job: wanted, trigger, on_overlap, is_suspended, has_timeout, .. } = self.settings;
         let is_replaced = run.is_operators()
@@ -136,11 +175,11 @@ impl Environment<'_> {
             && on_overlap.map_or(job.is_stream(), |set| set == OnOverlap::Replace)
             && wanted.flaw != Some(Flaw::DeniedByWebhook);
         let is_paused = run.is_operators() && job.is_stream() && is_suspended;
-        // Under a schedule, another run takes the place of each that is cut off.
+        // Under a schedule, its own or an upstream's, another run takes the place of each that is cut off.
         let times_out = has_timeout
             && !job.is_stream()
             && run.status.application_uid.is_some()
-            && trigger != Trigger::Schedule;
+            && !self.settings.follows();
         if run.is_cancelled() || is_replaced || is_paused || times_out {
             return false;
         }

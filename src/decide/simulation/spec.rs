@@ -1,12 +1,14 @@
 //! What a user can write in one environment of the pipeline, and what that resolves to.
 
 use std::collections::BTreeMap;
+use std::rc::Rc;
 
 use jiff::tz::TimeZone;
 use jiff::{SignedDuration, Timestamp};
 
+use super::api_server::PIPELINE;
 use crate::api::{CatchUp, OnOverlap, Reason, Trigger};
-use crate::decide::{Intent, Note, Resolved};
+use crate::decide::{Following, Intent, Note, Resolved, Upstream};
 use crate::parameters::Clock;
 use crate::render::Policy;
 use crate::render::policy::Housekeeping;
@@ -53,6 +55,7 @@ pub struct Settings {
     pub catch_up: CatchUp,
     pub on_overlap: Option<OnOverlap>,
     pub has_timeout: bool,
+    pub parallelism: usize,
     pub history_limit: usize,
     pub is_suspended: bool,
     pub is_active: bool,
@@ -78,12 +81,21 @@ impl Settings {
         catch_up: CatchUp::Latest,
         on_overlap: None,
         has_timeout: false,
+        parallelism: 1,
         history_limit: 2,
         is_suspended: false,
         is_active: true,
         is_broken: false,
         secret_version: 0,
     };
+
+    pub fn places(&self) -> usize {
+        if self.job.is_stream() || self.is_broken || !self.is_active { 1 } else { self.parallelism }
+    }
+
+    pub fn follows(&self) -> bool {
+        matches!(self.trigger, Trigger::After | Trigger::Schedule)
+    }
 
     pub fn resolve(&self) -> Result<Resolved, Note> {
         if self.is_broken {
@@ -97,6 +109,7 @@ impl Settings {
                 trigger: self.trigger,
                 schedule: (self.trigger == Trigger::Schedule).then(schedule),
                 catch_up: self.catch_up,
+                parallelism: self.places(),
                 on_overlap: self.on_overlap,
                 on_secret_change: None,
             },
@@ -111,17 +124,23 @@ pub fn index_of(environment: &str) -> usize {
     ENVIRONMENTS.iter().position(|name| *name == environment).expect("one of the environments")
 }
 
-pub fn intent_of(spec: &Spec) -> Intent {
+/// `known` is what the operator knows of the pipelines in `after`.
+pub fn intent_of(spec: &Spec, after: &[String], known: &BTreeMap<String, Rc<Upstream>>) -> Intent {
     let mut intent = Intent::default();
     for (name, settings) in ENVIRONMENTS.into_iter().zip(spec) {
+        let after = if settings.follows() { after } else { &[] };
         if settings.is_active {
             intent.active.insert(name.to_owned(), settings.resolve());
+            let following = Following::of(PIPELINE, name, after, |name| known.get(name).cloned());
+            intent.following.insert(name.to_owned(), following);
         }
         let housekeeping = Housekeeping {
             is_suspended: settings.is_suspended,
             history_limit: settings.history_limit,
             one_off_history_limit: settings.history_limit,
             timeout: settings.has_timeout.then_some(TIMEOUT),
+            trigger: settings.trigger,
+            after: after.to_vec(),
         };
         intent.housekeeping.insert(name.to_owned(), housekeeping);
     }

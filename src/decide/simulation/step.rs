@@ -14,11 +14,14 @@ pub enum Step {
         has_values: bool,
     },
     Backfill(usize),
+    Retry(Pick),
     CancelRun(Pick),
     DeleteRun(Pick),
     DeleteApplication(Pick),
     /// As a drain does.
     DeleteDriver(Pick),
+    /// Its followers find it missing until it is created again.
+    DeletePipeline,
     RecreatePipeline,
     /// Someone else makes an application with the pipeline's labels.
     AddStranger(usize),
@@ -48,6 +51,7 @@ pub enum Edit {
     CatchUp(CatchUp),
     OnOverlap(Option<OnOverlap>),
     Timeout(bool),
+    Parallelism(usize),
     HistoryLimit(usize),
     Suspend(bool),
     Active(bool),
@@ -71,10 +75,12 @@ pub enum Watch {
     Runs,
     Applications,
     Pods,
+    Upstreams,
 }
 
 impl Watch {
-    pub const ALL: [Watch; 4] = [Watch::Pipelines, Watch::Runs, Watch::Applications, Watch::Pods];
+    pub const ALL: [Watch; 5] =
+        [Watch::Pipelines, Watch::Runs, Watch::Applications, Watch::Pods, Watch::Upstreams];
 }
 
 impl Pick {
@@ -91,9 +97,10 @@ impl Step {
         let environment = usize::from(random.u8(..5) == 0);
         let pick = Pick(random.usize(..12));
         match random.u32(..200) {
-            0..20 => Step::Edit(environment, Edit::random(random)),
-            20..22 => Step::Trigger { environment, has_values: random.bool() },
-            22 => Step::Backfill(environment),
+            0..18 => Step::Edit(environment, Edit::random(random)),
+            18 => Step::Retry(pick),
+            19..21 => Step::Trigger { environment, has_values: random.bool() },
+            21..23 => Step::Backfill(environment),
             23 => Step::CancelRun(pick),
             24 => one_of(random, [Step::DeleteRun(pick), Step::DeleteApplication(pick)]),
             25..27 => Step::DeleteDriver(pick),
@@ -114,17 +121,21 @@ impl Step {
             _ => Step::PassSeconds(one_of(random, [1, 3, 10, 10, 30, 70, 70, 320])),
         }
     }
+
+    /// Whether it is one of the whole cluster, and not of one pipeline.
+    pub fn is_for_all(self) -> bool {
+        use Step::*;
+        matches!(self, Settle | Kubeflow | Kubelet | CollectGarbage | PassSeconds(_) | CrashOperator)
+    }
 }
 
 impl Edit {
     fn random(random: &mut Rng) -> Self {
-        match random.u8(..24) {
+        use Trigger::*;
+        match random.u8(..27) {
             0..6 => Edit::Job(random_job(random)),
             6..9 => Edit::Revert,
-            9..11 => Edit::Trigger(one_of(
-                random,
-                [Trigger::OnChange, Trigger::OnChange, Trigger::Schedule, Trigger::Schedule, Trigger::Manual],
-            )),
+            9..11 => Edit::Trigger(one_of(random, [OnChange, After, After, Schedule, Schedule, Manual])),
             11 => Edit::CatchUp(one_of(random, [CatchUp::Latest, CatchUp::All, CatchUp::None])),
             12 => Edit::OnOverlap(one_of(random, [None, Some(OnOverlap::Wait), Some(OnOverlap::Replace)])),
             13 => Edit::Timeout(random.bool()),
@@ -132,6 +143,7 @@ impl Edit {
             15..19 => Edit::Suspend(random.u8(..3) == 0),
             19..21 => Edit::Active(random.u8(..5) != 0),
             21..23 => Edit::Broken(random.u8(..5) == 0),
+            23..26 => Edit::Parallelism(random.usize(1..5)),
             _ => Edit::RotateSecret,
         }
     }

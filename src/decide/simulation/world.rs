@@ -1,4 +1,4 @@
-//! Ties the models together, and plays the users.
+//! Ties the models of one pipeline together, and plays its users.
 
 use jiff::{SignedDuration, Timestamp};
 
@@ -9,31 +9,36 @@ use super::operator::{Operator, Relapse};
 use super::spec::{ENVIRONMENTS, Job, SLOT_SECONDS, Settings};
 use super::step::{Edit, Fate, Pick, Step, Watch};
 use super::{Verdict, outcome, violation};
-use crate::decide::Stage;
+use crate::api::Trigger;
+use crate::decide::{Run, Stage};
 
 const START: Timestamp = Timestamp::constant(1_700_000_000, 0);
-const TICK_SECONDS: i64 = 10;
-const TICKS_TO_REST: u32 = 1500;
 const MOST_CALLS_TO_SETTLE: u32 = 5000;
 
 pub struct World {
-    server: ApiServer,
+    pub server: ApiServer,
     kubeflow: Kubeflow,
     operator: Operator,
-    ledger: Ledger,
+    pub ledger: Ledger,
+    pub is_deleted: bool,
+    /// By environment, whether it has had a schedule from its start.
+    pub keeps_its_schedule: [bool; 2],
     earlier_jobs: [Job; 2],
     users_objects: u32,
 }
 
 impl World {
-    pub fn new(relapse: Option<Relapse>) -> Self {
+    pub fn new(trigger: Trigger, after: Vec<String>, relapse: Option<Relapse>) -> Self {
         let mut server = ApiServer::new(START);
-        server.create_pipeline([Settings::PLAIN; 2]);
+        server.upstreams.names = after;
+        server.create_pipeline([Settings { trigger, ..Settings::PLAIN }; 2]);
         World {
             operator: Operator::start(&mut server, relapse),
             server,
             kubeflow: Kubeflow::default(),
             ledger: Ledger::default(),
+            is_deleted: false,
+            keeps_its_schedule: [trigger == Trigger::Schedule; 2],
             earlier_jobs: Default::default(),
             users_objects: 0,
         }
@@ -45,6 +50,7 @@ impl World {
             Step::Edit(environment, edit) => self.edit(environment, edit),
             Step::Trigger { environment, has_values } => self.trigger(environment, has_values),
             Step::Backfill(environment) => self.backfill(environment),
+            Step::Retry(pick) => self.retry(pick),
             Step::CancelRun(pick) => self.cancel(pick),
             Step::DeleteRun(pick) => self.delete_run(pick),
             Step::DeleteApplication(pick) => self.delete_application(pick),
@@ -62,7 +68,9 @@ impl World {
                     server.pods.change(&pod, |pod| pod.stage = stage);
                 }
             }
+            Step::DeletePipeline => self.is_deleted = true,
             Step::RecreatePipeline => {
+                self.is_deleted = false;
                 server.create_pipeline(server.pipeline().spec);
                 self.ledger.accounts = Default::default();
             }
@@ -104,8 +112,8 @@ impl World {
         Ok(())
     }
 
-    /// The faults stop, the spec is made valid, and everything gets hours to finish.
-    pub fn come_to_rest(&mut self) -> Verdict {
+    /// The faults stop, and the spec is made valid.
+    pub fn calm_down(&mut self) -> Verdict {
         self.server.is_webhook_down = false;
         self.kubeflow.release_all();
         for environment in 0..ENVIRONMENTS.len() {
@@ -113,18 +121,7 @@ impl World {
                 self.edit(environment, Edit::Broken(false));
             }
         }
-        let mut verdict = Ok(());
-        for _ in 0..TICKS_TO_REST {
-            let pass = Step::PassSeconds(TICK_SECONDS);
-            for step in [Step::CollectGarbage, Step::Kubeflow, Step::Kubelet, pass, Step::Settle] {
-                self.take(step)?;
-            }
-            verdict = outcome::check_at_rest(&self.server, &self.ledger);
-            if verdict.is_ok() {
-                break;
-            }
-        }
-        verdict
+        if self.is_deleted { self.take(Step::RecreatePipeline) } else { Ok(()) }
     }
 
     fn settle(&mut self) -> Verdict {
@@ -150,16 +147,22 @@ impl World {
         match edit {
             Edit::Job(job) => *earlier_job = std::mem::replace(&mut settings.job, job),
             Edit::Revert => std::mem::swap(&mut settings.job, earlier_job),
+            Edit::Trigger(Trigger::After) if self.server.upstreams.names.is_empty() => {
+                settings.trigger = Trigger::OnChange
+            }
             Edit::Trigger(trigger) => settings.trigger = trigger,
             Edit::CatchUp(catch_up) => settings.catch_up = catch_up,
             Edit::OnOverlap(on_overlap) => settings.on_overlap = on_overlap,
             Edit::Timeout(is_set) => settings.has_timeout = is_set,
+            Edit::Parallelism(places) => settings.parallelism = places,
             Edit::HistoryLimit(limit) => settings.history_limit = limit,
             Edit::Suspend(is_set) => settings.is_suspended = is_set,
             Edit::Active(is_set) => settings.is_active = is_set,
             Edit::Broken(is_set) => settings.is_broken = is_set,
             Edit::RotateSecret => settings.secret_version += 1,
         }
+        self.keeps_its_schedule[environment] &=
+            !matches!(edit, Edit::Trigger(_) | Edit::Active(false) | Edit::Broken(true));
         pipeline.id.generation += 1;
         self.server.pipelines.put(pipeline);
         self.ledger.accounts[environment].is_edited |= matches!(
@@ -182,12 +185,26 @@ impl World {
     }
 
     fn backfill(&mut self, environment: usize) {
-        for slots_back in 1..=2 {
+        let latest_slot =
+            self.server.now - SignedDuration::from_secs(self.server.now.as_second() % SLOT_SECONDS);
+        for slots_back in 0..3 {
             let name = self.new_name("backfill");
-            let time = self.server.now - SignedDuration::from_secs(slots_back * SLOT_SECONDS);
+            let time = latest_slot - SignedDuration::from_secs(slots_back * SLOT_SECONDS);
             let run = self.server.new_run(&name, ENVIRONMENTS[environment], Some(time));
             self.server.runs.put(run);
         }
+    }
+
+    fn retry(&mut self, pick: Pick) {
+        let Some(finished) =
+            pick.among(self.server.runs.all().into_iter().filter(|run| run.status.is_finished()))
+        else {
+            return;
+        };
+        let (name, environment) =
+            (self.new_name("retry"), finished.status.environment.as_deref().unwrap_or(ENVIRONMENTS[0]));
+        let run = self.server.new_run(&name, environment, Some(finished.time));
+        self.server.runs.put(Run { is_one_off: true, ..run });
     }
 
     fn cancel(&mut self, pick: Pick) {

@@ -17,10 +17,20 @@ const SESSION_ZONE: &str = "spark.sql.session.timeZone";
 const NAMES_OF_UTC: [&str; 9] =
     ["UTC", "UCT", "GMT", "GMT0", "GMT+0", "GMT-0", "Greenwich", "Universal", "Zulu"];
 
-pub fn judge(spec: &Object, program: &Program, written: &Written, scope: &mut Scope) {
+pub fn judge(
+    spec: &Object,
+    program: &Program,
+    written: &Written,
+    has_parallel_runs: bool,
+    scope: &mut Scope,
+) {
     let may_have_own_files = !has_stock_image(spec)
         || ["sparkConfigMap", "hadoopConfigMap"].iter().any(|field| spec.contains_key(*field));
-    program.dataflow.judge(&Session { setting: &|key| setting(spec, key), may_have_own_files }, scope);
+    let session = Session { setting: &|key| setting(spec, key), may_have_own_files };
+    program.dataflow.judge(&session, scope);
+    if has_parallel_runs {
+        scope.diagnostics.extend(program.dataflow.collisions(&session));
+    }
     if let Some((place, Value::String(template))) = written.find(&["sparkConf", plan::CHECKPOINTS])
         && scope.varies_by_run(template)
     {

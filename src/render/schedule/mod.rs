@@ -73,6 +73,12 @@ impl Schedule {
         Ok(schedule)
     }
 
+    /// The reverse of `Display`, for a schedule in a status.
+    pub fn from_status(text: &str, now: Timestamp) -> Option<Self> {
+        let (text, zone) = text.strip_suffix(')')?.rsplit_once(" (")?;
+        Schedule::parse(text, &Clock { time: now, zone: zone_named(zone).ok()? }).ok()
+    }
+
     pub fn next_after(&self, time: Timestamp) -> Option<Timestamp> {
         // Rounded down, also before 1970.
         let second = time.as_second() - i64::from(time.subsec_nanosecond() < 0);

@@ -1,6 +1,8 @@
 //! `sparkpipe lint`.
 
-use std::collections::BTreeMap;
+mod order;
+
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::preview::Previewer;
 use crate::api::RunSpec;
@@ -17,9 +19,10 @@ pub fn run(arguments: &Lint) -> Result<(), Error> {
     let mut previewer = Previewer::open(&arguments.files, false)?;
     let pipelines = previewer.workspace.pipeline_count();
     let runs = previewer.workspace.runs(&mut previewer.report);
+    let mut members = order::Members::default();
     for index in 0..pipelines {
         if let Some(subject) = previewer.subject(index)? {
-            check(&mut previewer, &subject);
+            members.add(&subject, check(&mut previewer, &subject));
             for (document, run) in runs.iter().filter(|(_, run)| run.pipeline == subject.pipeline.name) {
                 let faults = check_run(&mut previewer, &subject, run);
                 previewer.report.add_in_document(document, faults);
@@ -27,6 +30,7 @@ pub fn run(arguments: &Lint) -> Result<(), Error> {
         }
     }
     let Previewer { mut report, defaults, .. } = previewer;
+    members.check(&mut report);
     if let Some(document) = &defaults.document {
         report.add_in_document(document, check_application(&defaults.fields, &Place::root(Origin::Pipeline)));
     }
@@ -50,14 +54,16 @@ pub fn run(arguments: &Lint) -> Result<(), Error> {
     if errors > 0 || arguments.deny_warnings && warnings > 0 { Err(Error::Reported) } else { printed }
 }
 
-fn check(previewer: &mut Previewer, subject: &Subject) {
+/// Returns the environments that are streams.
+fn check(previewer: &mut Previewer, subject: &Subject) -> BTreeSet<String> {
+    let mut streams = BTreeSet::new();
     let spec = &subject.pipeline.spec;
     // Not having chosen is no fault: the operator's `--environment` may choose.
     if let Err(NoChoice::Invalid(diagnostic)) = environments::active(spec, None) {
         previewer.note(subject, None, diagnostic.into());
     }
     if environments::check_count(spec).is_err() {
-        return;
+        return streams;
     }
     let environments = spec.environments.iter().flatten();
     let own = environments
@@ -74,8 +80,10 @@ fn check(previewer: &mut Previewer, subject: &Subject) {
                 unmet_requirements(application, &subject.pipeline, environment, &previewer.defaults.fields);
             previewer.note(subject, Some(environment), unmet);
             check_secret_keys(previewer, subject, environment, rendered.secrets);
+            streams.extend(rendered.is_stream.then(|| environment.to_owned()));
         }
     }
+    streams
 }
 
 /// The faults in a run's environment and values, at their places in the run.

@@ -1,0 +1,135 @@
+//! What followers know of a pipeline. Any change of it wakes them, so it leaves out what changes often.
+
+use std::collections::BTreeMap;
+use std::rc::Rc;
+
+use jiff::Timestamp;
+
+use crate::api::{EnvironmentStatus, PipelineStatus, Reason};
+use crate::decide::note::Note;
+use crate::diagnostic::{Fault, quoted};
+use crate::render::order::{self, Outline};
+
+#[derive(Debug, PartialEq)]
+pub struct Upstream {
+    /// Empty if its spec cannot be decoded.
+    outline: Rc<Outline>,
+    environments: BTreeMap<String, Standing>,
+    /// For an environment that has no entry in its status.
+    otherwise: Standing,
+}
+
+/// One environment of an upstream.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Standing {
+    pub last_success: Option<Timestamp>,
+    /// As its status has it.
+    pub schedule: Option<String>,
+    /// Whether that can be relied on: the status is of its latest spec, and it is active.
+    pub knows_its_schedule: bool,
+    pub is_stalled: bool,
+    pub is_stream: bool,
+    /// Why its next success has not come, to go on from "which".
+    pub activity: String,
+}
+
+pub struct Followed {
+    pub name: String,
+    pub standing: Standing,
+}
+
+/// What one environment follows.
+#[derive(Default)]
+pub struct Following {
+    pub upstreams: Vec<Followed>,
+    /// While there is one, the operator starts no run.
+    pub problem: Option<Note>,
+}
+
+impl Upstream {
+    pub fn of(outline: Outline, generation: i64, status: &PipelineStatus) -> Self {
+        let is_current = status.observed_generation == Some(generation);
+        let standing = |entry: &EnvironmentStatus| Standing {
+            last_success: entry.last_success.as_ref().map(|success| success.time),
+            schedule: entry.schedule.clone(),
+            knows_its_schedule: is_current && entry.reason != Some(Reason::Inactive),
+            is_stalled: entry.stalled,
+            is_stream: entry.stream && !entry.manual && entry.is_taken(),
+            activity: activity(entry),
+        };
+        let environments =
+            status.environments.iter().map(|entry| (entry.name.clone(), standing(entry))).collect();
+        let stall = status.conditions.iter().find(|it| it.kind == "Stalled" && it.status == "True");
+        let stall = stall.filter(|_| status.active.is_none());
+        let activity = match stall {
+            Some(stall) => format!("is stalled: {}", stall.message),
+            None if status.conditions.is_empty() => "has not started yet".to_owned(),
+            None => INACTIVE.to_owned(),
+        };
+        let otherwise = Standing { is_stalled: stall.is_some(), activity, ..Standing::default() };
+        Upstream { outline: Rc::new(outline), environments, otherwise }
+    }
+}
+
+const INACTIVE: &str = "is not active in this environment";
+
+fn activity(entry: &EnvironmentStatus) -> String {
+    let message = entry.message.as_deref().unwrap_or_default();
+    match (entry.reason, entry.next_schedule_time) {
+        _ if entry.stalled => format!("is stalled: {message}"),
+        (Some(Reason::MissingSource | Reason::Forbidden), _) => format!("cannot start: {message}"),
+        _ if entry.places_taken() > 0 => "has a run in progress".to_owned(),
+        (Some(Reason::Inactive), _) => INACTIVE.to_owned(),
+        (Some(Reason::Suspended), _) => "is suspended".to_owned(),
+        (Some(Reason::Succeeded), _) => "runs again when it is edited".to_owned(),
+        (Some(Reason::WaitingForUpstream), _) => "waits for an upstream itself".to_owned(),
+        (Some(Reason::WaitingForTrigger), Some(slot)) => format!("has its next slot at {slot}"),
+        (Some(Reason::WaitingForTrigger), None) => "runs only by hand".to_owned(),
+        _ => format!("has not started its run: {message}"),
+    }
+}
+
+impl Following {
+    /// `find` gives any pipeline of the namespace.
+    pub fn of(
+        pipeline: &str,
+        environment: &str,
+        after: &[String],
+        mut find: impl FnMut(&str) -> Option<Rc<Upstream>>,
+    ) -> Self {
+        let cycle = order::cycle(pipeline, environment, after, |name| Some(find(name)?.outline.clone()));
+        let mut following = Following::default();
+        following.problem = cycle.map(|fault| note(Reason::InvalidSpec, &fault));
+        for name in after {
+            let (standing, problem) = look_up(name, find(name).as_deref(), environment);
+            following.problem = following.problem.or(problem);
+            following.upstreams.push(Followed { name: name.clone(), standing });
+        }
+        following
+    }
+}
+
+fn look_up(name: &str, upstream: Option<&Upstream>, environment: &str) -> (Standing, Option<Note>) {
+    let Some(upstream) = upstream else {
+        let cause = format!("there is no pipeline {} in this namespace", quoted(name));
+        let fault = Fault::new(cause, "apply it, or correct the name");
+        return (Standing::default(), Some(note(Reason::MissingSource, &fault)));
+    };
+    let Some(counterpart) = upstream.outline.counterpart(environment) else {
+        let cause = format!(
+            "{} has neither the environment {} nor just one that is active",
+            quoted(name),
+            quoted(environment)
+        );
+        // Whichever it turns out to be, its successes so far start no run.
+        let last_success = upstream.environments.values().filter_map(|each| each.last_success).max();
+        let problem = note(Reason::MissingSource, &Fault::new(cause, "give it that environment"));
+        return (Standing { last_success, ..Standing::default() }, Some(problem));
+    };
+    let standing = upstream.environments.get(counterpart).unwrap_or(&upstream.otherwise);
+    (standing.clone(), standing.is_stream.then(|| note(Reason::InvalidSpec, &order::stream_fault(name))))
+}
+
+fn note(reason: Reason, fault: &Fault) -> Note {
+    Note::new(reason, format!("`runPolicy.after`: {fault}"))
+}
