@@ -129,6 +129,12 @@ spec:
                       description: Run settings, merged over the inherited ones.
                       nullable: true
                       properties:
+                        after:
+                          description: The batch pipelines of this namespace that must succeed first, each in the environment of the same name, or else in its only active one.
+                          items:
+                            type: string
+                          nullable: true
+                          type: array
                         catchUp:
                           description: 'Which missed slots still run: the `Latest` (the default), `All` (at most 100), or `None`.'
                           enum:
@@ -165,6 +171,13 @@ spec:
                           minimum: 0.0
                           nullable: true
                           type: integer
+                        parallelism:
+                          description: How many runs may have a driver at once; 1 by default. The operator has at most one of them. Not for streams and declarative pipelines.
+                          format: int32
+                          maximum: 100.0
+                          minimum: 1.0
+                          nullable: true
+                          type: integer
                         schedule:
                           description: A cron expression of five fields, a name such as `@daily`, or `@every 5m`. A template. After `CRON_TZ=<zone>`, the slots alone are in that zone.
                           nullable: true
@@ -182,11 +195,12 @@ spec:
                           nullable: true
                           type: string
                         trigger:
-                          description: 'What starts a run: a changed revision (`OnChange`, the default), a slot (`Schedule`, the default when `schedule` is set), or only users (`Manual`).'
+                          description: 'What starts a run: a changed revision (`OnChange`, the default), a slot (`Schedule`, the default when `schedule` is set), new successes of the pipelines in `after` (`After`, the default when only that is set), or only users (`Manual`).'
                           enum:
                           - OnChange
                           - Schedule
                           - Manual
+                          - After
                           nullable: true
                           type: string
                       type: object
@@ -382,6 +396,12 @@ spec:
                 description: When runs start, and how many are kept.
                 nullable: true
                 properties:
+                  after:
+                    description: The batch pipelines of this namespace that must succeed first, each in the environment of the same name, or else in its only active one.
+                    items:
+                      type: string
+                    nullable: true
+                    type: array
                   catchUp:
                     description: 'Which missed slots still run: the `Latest` (the default), `All` (at most 100), or `None`.'
                     enum:
@@ -418,6 +438,13 @@ spec:
                     minimum: 0.0
                     nullable: true
                     type: integer
+                  parallelism:
+                    description: How many runs may have a driver at once; 1 by default. The operator has at most one of them. Not for streams and declarative pipelines.
+                    format: int32
+                    maximum: 100.0
+                    minimum: 1.0
+                    nullable: true
+                    type: integer
                   schedule:
                     description: A cron expression of five fields, a name such as `@daily`, or `@every 5m`. A template. After `CRON_TZ=<zone>`, the slots alone are in that zone.
                     nullable: true
@@ -435,11 +462,12 @@ spec:
                     nullable: true
                     type: string
                   trigger:
-                    description: 'What starts a run: a changed revision (`OnChange`, the default), a slot (`Schedule`, the default when `schedule` is set), or only users (`Manual`).'
+                    description: 'What starts a run: a changed revision (`OnChange`, the default), a slot (`Schedule`, the default when `schedule` is set), new successes of the pipelines in `after` (`After`, the default when only that is set), or only users (`Manual`).'
                     enum:
                     - OnChange
                     - Schedule
                     - Manual
+                    - After
                     nullable: true
                     type: string
                 type: object
@@ -547,6 +575,21 @@ spec:
                     blockedSince:
                       description: Since when the API server has refused what would start the next run.
                       type: string
+                    extraRuns:
+                      description: Users' runs that have a place beside that one, by `parallelism`.
+                      items:
+                        properties:
+                          run:
+                            description: The run's name.
+                            type: string
+                          runUID:
+                            description: Its UID.
+                            type: string
+                        required:
+                        - run
+                        - runUID
+                        type: object
+                      type: array
                     failure:
                       description: The failed or cancelled run that stalls this environment while `revision` is the present one.
                       properties:
@@ -647,7 +690,24 @@ spec:
                       description: Whether that run is a stream.
                       type: boolean
                     time:
-                      description: The `run.time` that goes from a blocked run to the one that replaces it.
+                      description: The `run.time` that the operator's latest run has from its upstreams, or from a blocked run that it replaces.
+                      type: string
+                    upstreams:
+                      description: With the trigger After, the success of each upstream that starts no further run.
+                      items:
+                        properties:
+                          pipeline:
+                            description: The upstream's name.
+                            type: string
+                          time:
+                            description: Its `lastSuccess.time`, if it had one.
+                            type: string
+                        required:
+                        - pipeline
+                        type: object
+                      type: array
+                    waitingSlot:
+                      description: The due slot that has had to wait for an upstream. It is missed only once the next is due.
                       type: string
                   required:
                   - name

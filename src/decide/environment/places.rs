@@ -68,7 +68,11 @@ impl<'a> Environment<'_, 'a> {
             };
             if is_to_go && self.has_left(extra)? {
                 self.record.extra_runs.remove(index);
-                if let Some(run) = facts.run(&extra.run_uid) {
+                let last_end =
+                    self.holder().filter(|run| run.is_operators()).and_then(|run| run.status.completion_time);
+                if let Some(run) =
+                    facts.run(&extra.run_uid).filter(|run| run.status.completion_time >= last_end)
+                {
                     self.record.end_stall_if_mended(run);
                 }
             }

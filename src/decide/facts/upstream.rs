@@ -98,8 +98,8 @@ impl Following {
         mut find: impl FnMut(&str) -> Option<Rc<Upstream>>,
     ) -> Self {
         let cycle = order::cycle(pipeline, environment, after, |name| Some(find(name)?.outline.clone()));
-        let mut following = Following::default();
-        following.problem = cycle.map(|fault| note(Reason::InvalidSpec, &fault));
+        let problem = cycle.map(|fault| note(Reason::InvalidSpec, &fault));
+        let mut following = Following { upstreams: Vec::new(), problem };
         for name in after {
             let (standing, problem) = look_up(name, find(name).as_deref(), environment);
             following.problem = following.problem.or(problem);

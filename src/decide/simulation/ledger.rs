@@ -242,7 +242,19 @@ impl Ledger {
             .environments
             .iter()
             .any(|it| it.name == *environment && it.stop.is_some());
-        account.has_failed |= run.is_operators() && status.phase == Some(Phase::Failed) && !is_stopped;
+        // A success beside it, in the same second, counts as the later one.
+        let is_mended = server.runs.objects.values().any(|other| {
+            other.status.phase == Some(Phase::Succeeded)
+                && (other.status.completion_time >= status.completion_time && !other.has_values)
+                && pipeline
+                    .status
+                    .environments
+                    .iter()
+                    .flat_map(|it| &it.extra_runs)
+                    .any(|it| *it.run_uid == *other.id.uid)
+        });
+        account.has_failed |=
+            run.is_operators() && status.phase == Some(Phase::Failed) && !is_stopped && !is_mended;
         Ok(())
     }
 }
