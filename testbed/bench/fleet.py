@@ -38,11 +38,13 @@ def _for_each(count: int, work: Callable[[int], object]) -> None:
 
 
 class Fleet:
-    def __init__(self, plane: control_plane.ControlPlane, size: int) -> None:
+    def __init__(
+        self, plane: control_plane.ControlPlane, size: int, pipeline: Callable[[int], Json] = workload.pipeline
+    ) -> None:
         self.plane, self.size, self.client = plane, size, plane.add_namespace(_NAMESPACE)
         for source in workload.SOURCES:
             self.client.create(source)
-        _for_each(size, lambda number: self.client.create(workload.pipeline(number)))
+        _for_each(size, lambda number: self.client.create(pipeline(number)))
 
     def start_operator(self, proxy: int | None = None, log_level: str = "info") -> Operator:
         """Returns once it has nothing left to do."""
@@ -102,7 +104,7 @@ def _fleet(size: int) -> Iterator[Fleet]:
         yield Fleet(plane, size)
 
 
-def _time_and_memory(size: int) -> tuple[float, float]:
+def time_and_memory(size: int) -> tuple[float, float]:
     with _fleet(size) as fleet:
         elapsed = seconds(fleet.start_operator)
         fleet.unfinished_runs()
@@ -114,7 +116,7 @@ def start() -> Iterator[Row]:
     for _ in range(3):
         with _fleet(1000) as fleet:
             baselines.append(fleet.act_as_bare_client())
-        measures.append(_time_and_memory(1000))
+        measures.append(time_and_memory(1000))
     elapsed, memory = map(statistics.median, zip(*measures, strict=True))
     yield ratio(
         "1,000 pipelines until each has its application, against a bare client",
@@ -124,7 +126,7 @@ def start() -> Iterator[Row]:
         1.3,
     )
     yield Row("Peak RSS at 1,000 pipelines with a run each", "", f"{memory:.1f} MiB", memory, " MiB", 24)
-    large_elapsed, large_memory = _time_and_memory(10_000)
+    large_elapsed, large_memory = time_and_memory(10_000)
     yield ratio("Time for 10,000 pipelines, against 1,000", elapsed, large_elapsed, "s", 11)
     yield ratio("Peak RSS for 10,000 pipelines, against 1,000", memory, large_memory, "MiB", 11)
 

@@ -52,7 +52,7 @@ def soak(operations: int, seed: int, sabotages: bool) -> list[str]:
         problems += [f"the operator ended:\n{operator.log()[-2000:]}"] * (not operator.is_running)
         problems += ["the watcher ended"] * (not watcher.thread.is_alive())
         print(f"operations: {dict(actor.counts)}\nfaults: {dict(faults.counts)}")
-        print(f"runs started: {len(watcher.applications)}")
+        print(f"runs started: {len(watcher.applications)}, of them {dict(watcher.counts)}")
         return problems
 
 

@@ -9,10 +9,15 @@ from collections.abc import Callable
 
 from .. import stand_in
 from ..client import ApiError, Client, Json
-from .watcher import Watcher, state_of
+from .watcher import Watcher, state_of, time_of
 
 BATCHES = [f"batch-{number}" for number in range(8)]
 STREAMS = [f"stream-{number}" for number in range(4)]
+# A chain that ends in a diamond.
+FOLLOWERS = {"second": ["batch-0"], "left": ["second"], "right": ["second"], "last": ["left", "right"]}
+# With room for three runs, of which users start many.
+PARALLEL = BATCHES[:2]
+ALL = [*BATCHES, *STREAMS, *FOLLOWERS]
 
 
 class Actor:
@@ -23,10 +28,10 @@ class Actor:
         self._weights: dict[Callable[[], object], int] = {
             self.advance: 40, self.release: 12, self.edit: 14, self.edit_config_map: 10, self.trigger: 6,
             self.suspend: 4, self.cancel: 2, self.break_pipeline: 2, self.rotate_secret: 1, self.recreate: 2,
-            self.delete_application: 1,
+            self.delete_application: 1, self.backfill: 1, self.retry: 2, self.change_parallelism: 1,
         }  # fmt: skip
         client.create({"apiVersion": "v1", "kind": "Secret", "metadata": {"name": "db"}, "stringData": {"key": "0"}})
-        for name in BATCHES + STREAMS:
+        for name in ALL:
             client.create({"apiVersion": "v1", "kind": "ConfigMap", "metadata": {"name": name}, "data": {"data": "0"}})
             client.create(_pipeline(name))
 
@@ -52,27 +57,43 @@ class Actor:
         self.client.patch("sparkpipelines", self._random.choice(names), {"spec": spec})
 
     def edit(self) -> None:
-        # Few values, so that reverts and edits that change nothing are common.
-        self._change(BATCHES + STREAMS, {"values": {"edit": str(self._random.randrange(3))}})
+        # Few values, so that reverts and edits that change nothing are common. The chain's head gets more of them.
+        self._change(ALL + BATCHES[:1] * 4, {"values": {"edit": str(self._random.randrange(3))}})
 
     def break_pipeline(self) -> None:
-        self._change(BATCHES + STREAMS, {"values": {"edit": "${missing}"}})
+        self._change(ALL, {"values": {"edit": "${missing}"}})
 
     def suspend(self) -> None:
-        self._change(BATCHES + STREAMS, {"runPolicy": {"suspend": self._random.random() < 0.3}})
+        self._change(ALL, {"runPolicy": {"suspend": self._random.random() < 0.3}})
 
     def edit_config_map(self) -> None:
         data = {"data": str(self._random.randrange(3)), "unused": str(self._random.random())}
-        self.client.patch("configmaps", self._random.choice(BATCHES + STREAMS), {"data": data})
+        self.client.patch("configmaps", self._random.choice(ALL), {"data": data})
 
     def rotate_secret(self) -> None:
         self.client.patch("secrets", "db", {"stringData": {"key": str(self._random.random())}})
 
     def trigger(self) -> None:
-        name, spec = (
-            f"by-hand-{len(self.triggered)}",
-            {"pipeline": self._random.choice(BATCHES), "values": {"edit": "own"}},
-        )
+        self._create_run({"pipeline": self._random.choice(BATCHES), "values": {"edit": "own"}})
+
+    def backfill(self) -> None:
+        pipeline = self._random.choice(PARALLEL)
+        for day in self._random.choices(range(1, 6), k=4):
+            self._create_run({"pipeline": pipeline, "time": f"2024-01-0{day}T00:00:00Z", "values": {"edit": "own"}})
+
+    def retry(self) -> None:
+        def is_failed_upstream(run: Json) -> bool:
+            is_followed = any(run["spec"]["pipeline"] in names for names in FOLLOWERS.values())
+            return is_followed and run.get("status", {}).get("phase") == "Failed" and "values" not in run["spec"]
+
+        if failed := self._pick("sparkpipelineruns", is_failed_upstream):
+            self._create_run({"pipeline": failed["spec"]["pipeline"], "time": time_of(failed)})
+
+    def change_parallelism(self) -> None:
+        self._change(PARALLEL, {"runPolicy": {"parallelism": self._random.choice([1, 2, 3, 3])}})
+
+    def _create_run(self, spec: Json) -> None:
+        name = f"by-hand-{len(self.triggered)}"
         self.client.create(
             {
                 "apiVersion": "sparkpipe.dev/v1alpha1",
@@ -88,7 +109,7 @@ class Actor:
             self.client.patch("sparkpipelineruns", run["metadata"]["name"], {"spec": {"cancel": True}})
 
     def recreate(self) -> None:
-        name = self._random.choice(BATCHES + STREAMS)
+        name = self._random.choice(ALL)
         self.client.delete("sparkpipelines", name)
         self.client.create(_pipeline(name))
 
@@ -146,7 +167,7 @@ def _pipeline(name: str) -> Json:
         "valuesFrom": [{"configMapRef": {"name": name}}],
         "secrets": {"password": {"name": "db", "key": "key"}},
         "application": {"timeToLiveSeconds": 2},
-        "runPolicy": {"historyLimit": 2},
+        "runPolicy": {"historyLimit": 2, "parallelism": 3 if name in PARALLEL else 1, "after": FOLLOWERS.get(name, [])},
         "plan": plan,
     }
     return {"apiVersion": "sparkpipe.dev/v1alpha1", "kind": "SparkPipeline", "metadata": {"name": name}, "spec": spec}

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from ..client import Json
-from .watcher import Watcher, state_of
+from .watcher import Watcher, entry_of, state_of
 
 
 def untruths(watcher: Watcher, triggered: list[str]) -> list[str]:
@@ -30,6 +30,9 @@ def _of_pipeline(watcher: Watcher, name: str, pipeline: Json) -> Iterator[str]:
         yield "has the status of an older generation"
         return
     (entry,), true = status["environments"], {c["type"] for c in status["conditions"] if c["status"] == "True"}
+    if "upstreams" in entry:
+        yield from _of_follower(watcher, entry, true)
+        return
     uid = watcher.started[pipeline["metadata"]["uid"]].get(entry["sequence"])
     run = next((run for run in watcher.live["sparkpipelineruns"].values() if run["metadata"]["uid"] == uid), None)
     if uid is None or run is None:
@@ -41,6 +44,29 @@ def _of_pipeline(watcher: Watcher, name: str, pipeline: Json) -> Iterator[str]:
     if watcher.parameters[uid]["version"] != wanted:
         yield f"last ran {watcher.parameters[uid]['version']}, not {wanted}: {entry}"
     outcome = run.get("status", {})
-    is_good = outcome.get("phase") in ("Succeeded", "Running")
+    retries = [it for it in watcher.live["sparkpipelineruns"].values() if _has_mended(it, run)]
+    is_good = outcome.get("phase") in ("Succeeded", "Running") or retries
     if true != {"Resolved", "Ready" if is_good else "Stalled"}:
         yield f"is {sorted(true)} although its run is {outcome.get('reason')}: {entry}"
+
+
+def _has_mended(retry: Json, failed: Json) -> bool:
+    status, before = retry.get("status", {}), failed.get("status", {})
+    is_the_same_job = "values" not in retry["spec"] and retry["spec"]["pipeline"] == failed["spec"]["pipeline"]
+    is_later = status.get("completionTime", "") >= before.get("completionTime", "")
+    return (
+        is_the_same_job
+        and is_later
+        and (status.get("phase"), status.get("revision")) == ("Succeeded", before.get("revision"))
+    )
+
+
+def _of_follower(watcher: Watcher, entry: Json, true: set[str]) -> Iterator[str]:
+    used = {it["pipeline"]: it.get("time", "") for it in entry["upstreams"]}
+    upstreams = {name: entry_of(watcher.live["sparkpipelines"][name]) for name in used}
+    late = [it for name, it in upstreams.items() if it.get("lastSuccess", {}).get("time", "") <= used[name]]
+    is_stalled = any(it.get("stalled") for it in late) or entry["reason"] != "WaitingForUpstream"
+    if not late:
+        yield f"has not run for the latest successes: {entry}"
+    if true != {"Resolved", "Stalled" if is_stalled else "Ready"}:
+        yield f"is {sorted(true)} while it waits for {late}: {entry}"

@@ -21,6 +21,15 @@ def state_of(application: Json) -> str:
     return str(application.get("status", {}).get("applicationState", {}).get("state", ""))
 
 
+def time_of(run: Json) -> str:
+    return str(run["spec"].get("time") or run["metadata"]["creationTimestamp"])
+
+
+def entry_of(pipeline: Json) -> Json:
+    entry: Json = (pipeline.get("status", {}).get("environments") or [{}])[0]
+    return entry
+
+
 def _lane(resource: Json) -> tuple[str, str]:
     labels = resource["metadata"].get("labels", {})
     return labels.get("sparkpipe.dev/pipeline"), labels.get("sparkpipe.dev/environment")
@@ -44,6 +53,12 @@ class Watcher:
         self._edits: collections.Counter[str] = collections.Counter()
         self._edits_at_claim: dict[tuple[str, int], int] = {}
         self._strays: set[str] = set()
+        # The `run.time` of each real success, by the pipeline's name.
+        self._successes: dict[str, set[str]] = collections.defaultdict(set)
+        # The highest parallelism while each run has had its place, by the run's UID.
+        self._places: dict[str, int] = {}
+        self._times: dict[str, str] = {}
+        self.counts: collections.Counter[str] = collections.Counter()
         self.lock = threading.Lock()
         self._namespace = namespace
         connection = http.client.HTTPConnection("127.0.0.1", etcd_port)
@@ -102,8 +117,13 @@ class Watcher:
     def _check_alone(self, new: Json) -> None:
         others = [a for a in self.live["sparkapplications"].values() if state_of(a) not in ("COMPLETED", "FAILED")]
         drivers = [pod for pod in self.live["pods"].values() if pod["metadata"]["uid"] not in self._strays]
-        for other in others + [pod for pod in drivers if pod["status"]["phase"] not in _FINISHED]:
-            self._expect(_lane(other) != _lane(new), new, f"two drivers at once, with {other['metadata']['name']}")
+        others += [pod for pod in drivers if pod["status"]["phase"] not in _FINISHED]
+        beside = {other["metadata"]["labels"]["sparkpipe.dev/run"] for other in others if _lane(other) == _lane(new)}
+        time = self._times[new["metadata"]["name"]] = time_of(self._runs[_owner(new)])
+        has_twin = any(self._times[name] == time for name in beside)
+        has_room = len(beside) < self._places[_owner(new)]
+        self._expect(has_room and not has_twin, new, f"two drivers at once, with {sorted(beside)}")
+        self.counts["side by side"] += bool(beside)
 
     def _check_justified(self, run: Json, application: Json) -> None:
         label = run["metadata"].get("labels", {}).get("sparkpipe.dev/sequence")
@@ -113,7 +133,7 @@ class Watcher:
         self._expect(sequence not in started, application, "its sequence number was run twice")
         started[sequence] = uid
         previous = started.get(sequence - 1)
-        if previous and application["spec"]["restartPolicy"]["type"] != "Always":
+        if previous and "time" not in run["spec"] and application["spec"]["restartPolicy"]["type"] != "Always":
             is_changed = self.parameters[previous]["version"] != self.parameters[uid]["version"]
             # An edit that is reverted between a run's claim and its start leaves the values as they were.
             is_reverted = self._edits[run["spec"]["pipeline"]] - self._edits_at_claim[_owner(run), sequence - 1] >= 2
@@ -126,6 +146,8 @@ class Watcher:
             self._expect(status.get("phase") == before["phase"], new, "its outcome changed")
         elif status.get("reason") in ("Succeeded", "Failed"):
             state = state_of(self.applications.get(new["metadata"]["uid"], {}))
+            if status["reason"] == "Succeeded" and "values" not in new["spec"]:
+                self._successes[new["spec"]["pipeline"]].add(time_of(new))
             self._expect(
                 state == {"Succeeded": "COMPLETED", "Failed": "FAILED"}[status["reason"]], new, "its outcome is untrue"
             )
@@ -135,11 +157,28 @@ class Watcher:
             )
 
     def _pipeline(self, old: Json, new: Json) -> None:
-        before, after = (
-            (each.get("status", {}).get("environments") or [{}])[0].get("sequence", 0) for each in (old, new)
-        )
+        before, after = (entry_of(each).get("sequence", 0) for each in (old, new))
+        self._note_places(new)
+        if new["spec"]["runPolicy"]["after"]:
+            self._check_successes(entry_of(old), entry_of(new), new)
         self._expect(after - before in (0, 1), new, f"its sequence went from {before} to {after}")
         name = new["metadata"]["name"]
         self._edits[name] += old["spec"]["values"] != new["spec"]["values"]
         if after > before:
             self._edits_at_claim[new["metadata"]["uid"], after] = self._edits[name]
+
+    def _note_places(self, pipeline: Json) -> None:
+        for holder in [entry_of(pipeline), *entry_of(pipeline).get("extraRuns", [])]:
+            uid = holder.get("runUID", "")
+            self._places[uid] = max(self._places.get(uid, 1), pipeline["spec"]["runPolicy"]["parallelism"])
+
+    def _check_successes(self, old: Json, new: Json, pipeline: Json) -> None:
+        before, after = (
+            {it["pipeline"]: it.get("time", "") for it in each.get("upstreams", [])} for each in (old, new)
+        )
+        if new.get("sequence", 0) == old.get("sequence", 0):
+            self._expect(before in ({}, after), pipeline, "a success was used up without a run")
+            return
+        are_new = all(time > before[name] and time in self._successes[name] for name, time in after.items())
+        self._expect(are_new and new["time"] == max(after.values()), pipeline, f"it ran for {after}, after {before}")
+        self.counts["after an upstream"] += 1

@@ -25,7 +25,7 @@ def run(folder, *flags):
     return done
 
 
-@pytest.mark.parametrize("name", ["clicks", "daily", "data-factory", "orders", "spark-engine/plan.yaml"])
+@pytest.mark.parametrize("name", ["clicks", "daily", "data-factory", "medallion", "orders", "spark-engine/plan.yaml"])
 def test_it_has_no_warning(name):
     succeed("lint", ROOT / "examples" / name, "--deny-warnings")
 

@@ -1,0 +1,23 @@
+apiVersion: sparkpipe.dev/v1alpha1
+kind: SparkPipeline
+metadata:
+  name: silver
+spec:
+  values: {lake: out}
+  runPolicy: {after: [bronze]}
+  plan:
+    components:
+      bronze: {type: batch, format: parquet, options: {path: "${lake}/bronze"}}
+      clean:
+        sql: select id, day, upper(country) as country, amount from bronze where day = $run.date
+        checks:
+          positive: {expect: amount > 0, onViolation: drop}
+    sinks:
+      lake:
+        type: batch
+        format: parquet
+        mode: OVERWRITE_PARTITIONS
+        partitionColumns: [day]
+        options: {path: "${lake}/silver"}
+    pipelines:
+      main: {component: clean, sink: lake}
