@@ -2,7 +2,7 @@
 //!
 //! The product is the `sparkpipe` binary and its resources; this library exposes only the binary's entry
 //! point. Modules depend on those before them: `diagnostic`, `document`, `api`, `template`,
-//! `parameters`, `plan`, `declarative`, `render`, `decide`, `controller`, `cli`.
+//! `parameters`, `plan`, `declarative`, `render`, `import`, `trial`, `decide`, `controller`, `cli`.
 
 mod api;
 mod cli;
@@ -13,10 +13,12 @@ mod diagnostic;
 mod document;
 #[cfg(any(fuzzing, test))]
 pub mod fuzz;
+mod import;
 mod limits;
 mod parameters;
 mod plan;
 mod render;
 mod template;
+mod trial;
 
 pub use cli::main;

@@ -52,6 +52,10 @@ def _run(files: RunFiles, secrets: Secrets, results: Results, cleanup: contextli
         from .declarative import run
 
         run.run_pipeline(_start(files, secrets, cleanup, run.session_settings(files)), files, secrets, results)
+    elif "tests" in files.settings:
+        from .trial import suite
+
+        suite.run_all(_start(files, secrets, cleanup, {}), files)
     elif "main" in files.settings:
         from . import script
 

@@ -1,5 +1,7 @@
 //! Tells whether plain text looks like a secret, by what it is called and by what it is.
 
+use std::ops::Range;
+
 use super::secret::{is_boolean_or_empty, is_reference, looks_secret, words};
 use super::setting::is_jaas;
 use crate::api::names;
@@ -62,22 +64,39 @@ fn is_name_of_a_secret(key: &str, text: &str) -> bool {
     is_for_a_name && names::is_object_name(text)
 }
 
-/// Finds `--password=…`, `-Ddb.password=…` and JAAS's `password="…"`.
 pub fn is_assigned_in(text: &str) -> bool {
+    !assigned_in(text).is_empty()
+}
+
+/// The name and the value's place of each `--password=…`, `-Ddb.password=…` and JAAS's `password="…"`.
+pub fn assigned_in(text: &str) -> Vec<(&str, Range<usize>)> {
     let is_name = |c: char| c.is_ascii_alphanumeric() || matches!(c, '_' | '-' | '.');
-    let mut sides = text.split('=');
-    let mut before = sides.next().unwrap_or_default();
-    for after in sides {
-        let name = before.trim_end().rsplit(|c| !is_name(c)).next().unwrap_or_default();
+    let (mut found, mut searched) = (Vec::new(), 0);
+    while let Some(sign) = text[searched..].find('=').map(|offset| searched + offset) {
+        let name = text[searched..sign].trim_end().rsplit(|c| !is_name(c)).next().unwrap_or_default();
         let name = name.strip_prefix("-D").unwrap_or(name);
-        let value = match after.trim_start().strip_prefix(['"', '\'']) {
-            Some(quoted) => quoted.split(['"', '\'']).next(),
-            None => after.split(|c: char| c.is_whitespace() || matches!(c, ';' | '"' | '\'')).next(),
-        };
-        if is_called_secret(name) && !is_harmless(name, value.unwrap_or_default()) {
-            return true;
+        searched = sign + 1;
+        if is_called_secret(name) {
+            let value = value_at(text, searched);
+            searched = value.end;
+            found.extend((!is_harmless(name, &text[value.clone()])).then_some((name, value)));
         }
-        before = after;
     }
-    false
+    found
+}
+
+/// Without its quotes.
+fn value_at(text: &str, start: usize) -> Range<usize> {
+    let rest = text[start..].trim_start();
+    let Some(quote) = rest.chars().next().filter(|first| matches!(first, '"' | '\'')) else {
+        let length = text[start..].find(|c: char| c.is_whitespace() || matches!(c, ';' | '"' | '\''));
+        return start..length.map_or(text.len(), |length| start + length);
+    };
+    let (start, mut is_escaped) = (text.len() - rest.len() + 1, false);
+    let length = text[start..].find(|c: char| {
+        let is_end = c == quote && !is_escaped;
+        is_escaped = c == '\\' && !is_escaped;
+        is_end
+    });
+    start..length.map_or(text.len(), |length| start + length)
 }

@@ -14,7 +14,7 @@ pub mod pod;
 pub mod policy;
 mod program;
 mod revision;
-mod runner;
+pub mod runner;
 pub mod schedule;
 mod usage;
 
@@ -31,7 +31,9 @@ use crate::parameters::{
     self, Bindings, Clock, ConfigMaps, Overrides, Scope, SecretSource, UsedDefault, layers, too_large,
 };
 use application::{Application, Sources, Written};
-pub use application::{IVY_FOLDER, type_at, unmet_requirements, variables};
+pub use application::{
+    IVY_FOLDER, objection, statements, type_at, unmet_requirements, variables, with_built_in_defaults,
+};
 use metadata::Metadata;
 pub use objects::Objects;
 pub use policy::Policy;

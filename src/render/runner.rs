@@ -10,7 +10,7 @@ use zip::{ZipArchive, ZipWriter};
 use super::program::Program;
 
 pub const MAIN: &str = include_str!("../../runner/main.py");
-const ALL_MODULES: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/runner.zip"));
+pub const ALL_MODULES: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/runner.zip"));
 /// A line for each module: its name, and those that it imports when it is loaded.
 const IMPORTS: &str = include_str!(concat!(env!("OUT_DIR"), "/imports.txt"));
 

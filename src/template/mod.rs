@@ -66,6 +66,15 @@ pub fn placeholders(template: &str) -> impl Iterator<Item = Placeholder<'_>> {
     })
 }
 
+/// The template that gives `text`.
+pub fn escape(text: &str) -> String {
+    let double = |part: &str| {
+        let Some(before) = part.strip_suffix('{') else { return part.to_owned() };
+        format!("{before}{}{{", &before[before.trim_end_matches('$').len()..])
+    };
+    text.split_inclusive('{').map(double).collect()
+}
+
 /// Whether `name` is spelled as a parameter's name. Some such names are reserved.
 pub fn is_name(name: &str) -> bool {
     name.starts_with(|c: char| c.is_ascii_alphabetic() || c == '_')

@@ -36,5 +36,5 @@ def test_each_run_gets_only_its_own_modules_as_they_are_written():
     assert extra == {"checks", "inline", "merge", "partitions", "stream_counts", "stream_sinks", "streams"}
     package = ROOT / "runner/sparkpipe_runner"
     assert plain | extra | script | declarative == {
-        str(path.relative_to(package).with_suffix("")) for path in package.rglob("*.py")
+        str(path.relative_to(package).with_suffix("")) for path in package.rglob("*.py") if path.parent.name != "trial"
     }

@@ -90,18 +90,7 @@ class Flows:
         checkpoint = progress.checkpoint(flow)
         log = FileLog(self._graph.catalog.folders, progress.changes, "parquet")
         _require_data(log.exists(), checkpoint)
-        # A delete often has only its key, and an expectation that dropped it would keep the row for ever.
-        is_removal = f.col(changes.DELETES) | f.col(changes.TRUNCATES)
-        lenient = [
-            dataclasses.replace(
-                it, condition=is_removal | (f.expr(it.condition) if isinstance(it.condition, str) else it.condition)
-            )
-            for it in node.dataset.expectations
-        ]
-        own = Node(dataclasses.replace(node.dataset, expectations=lenient), node.name)
-        has_sequence = Expectation("sequence_not_null", f"{changes.SEQUENCE} is not null", "fail")
-        checked = self._graph.checked(own, flow, changes.mark(rows, how), [has_sequence])
-        events = changes.as_events(checked, how)
+        events = events_of(self._graph, node, flow, how, rows)
         schema = StructType.fromJson(progress.facts.get("events", {"fields": []}))
         schema = StructType([*schema.fields, *schemas.new_columns(schema, events.schema).fields])
         progress.note(events=schema.jsonValue())
@@ -167,6 +156,21 @@ class Flows:
         finally:
             if self.stopping.is_set():
                 streams.stop()
+
+
+def events_of(graph: Graph, node: Node, flow: Flow, how: Changes, rows: DataFrame) -> DataFrame:
+    # A delete often has only its key, and an expectation that dropped it would keep the row for ever.
+    is_removal = f.col(changes.DELETES) | f.col(changes.TRUNCATES)
+    lenient = [
+        dataclasses.replace(
+            it, condition=is_removal | (f.expr(it.condition) if isinstance(it.condition, str) else it.condition)
+        )
+        for it in node.dataset.expectations
+    ]
+    own = Node(dataclasses.replace(node.dataset, expectations=lenient), node.name)
+    has_sequence = Expectation("sequence_not_null", f"{changes.SEQUENCE} is not null", "fail")
+    checked = graph.checked(own, flow, changes.mark(rows, how), [has_sequence])
+    return changes.as_events(checked, how)
 
 
 def _require_data(has_data: bool, checkpoint: Checkpoint) -> None:

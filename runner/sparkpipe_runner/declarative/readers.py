@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, Callable
+from typing import Any, Callable, Mapping
 
 from pyspark.sql import DataFrame, DataFrameReader, SparkSession
 from pyspark.sql.streaming.readwriter import DataStreamReader
@@ -10,16 +10,17 @@ from pyspark.sql.streaming.readwriter import DataStreamReader
 from ..patching import wrap
 from ..targets import name_parts
 from . import sql_queries
-from .auto_loader import AutoLoader
 from .definitions import Kind
 from .graph import Graph, Node
 
 _Original = Callable[..., Any]
+# From a path, options, a schema, and whether it is a stream.
+_ReadFiles = Callable[[str, Mapping[str, str], Any, bool], DataFrame]
 
 
 class Readers:
-    def __init__(self, graph: Graph, auto_loader: AutoLoader) -> None:
-        self._graph, self._auto_loader = graph, auto_loader
+    def __init__(self, graph: Graph, read_files: _ReadFiles) -> None:
+        self._graph, self._read_files = graph, read_files
         self._sql = SparkSession.sql
         # While the files are read, no dataset is known yet.
         self.is_loading = True
@@ -48,8 +49,7 @@ class Readers:
         is_ours = graph.reading is not None or self.is_loading
         node = self._find(name_parts(graph.spark, tableName)) if is_ours else None
         if node is None or graph.reading is None:
-            found: DataFrame = original(reader, tableName)
-            return found
+            return self._read_foreign(original, reader, tableName)
         if node.dataset.kind == Kind.VIEW:
             rows = graph.view(node)
             if is_stream and not rows.isStreaming:
@@ -58,8 +58,15 @@ class Readers:
         graph.require(node)
         if is_stream:
             graph.reading.streamed[node] = _settings(reader).get("skipchangecommits", "").lower() == "true"
-        stored: DataFrame = original(reader, graph.catalog.stored_name(node.dataset, node.name).sql)
+        return self._read_built(original, reader, node)
+
+    def _read_built(self, original: _Original, reader: Any, node: Node) -> DataFrame:
+        stored: DataFrame = original(reader, self._graph.catalog.stored_name(node.dataset, node.name).sql)
         return stored.alias(node.name.table) if node.dataset.is_private else stored
+
+    def _read_foreign(self, original: _Original, reader: Any, name: str) -> DataFrame:
+        found: DataFrame = original(reader, name)
+        return found
 
     def _run_sql(self, original: _Original, spark: SparkSession, sqlQuery: str, *rest: Any, **named: Any) -> Any:  # noqa: N803
         if self._graph.reading is None and not self.is_loading:
@@ -71,13 +78,18 @@ class Readers:
         """Afterwards, every dataset that the query names is there for Spark to find."""
         graph = self._graph
         translation = sql_queries.Translation(sql, self, lambda query: self._sql(graph.spark, query))
-        for parts in sql_queries.tables_read(graph.spark, translation.sql):
+        translation.sql = self._show_tables(translation.sql)
+        return translation
+
+    def _show_tables(self, sql: str) -> str:
+        graph = self._graph
+        for parts in sql_queries.tables_read(graph.spark, sql):
             node = self._find(parts)
             if node and (node.dataset.kind == Kind.VIEW or node.dataset.is_private):
                 graph.show_as_view(node, graph.spark.table(node.name.sql))
             elif node:
                 graph.require(node)
-        return translation
+        return sql
 
     def is_dataset(self, name: str) -> bool:
         reading = self._graph.reading
@@ -88,7 +100,7 @@ class Readers:
 
     def files(self, path: str, options: dict[str, Any], is_stream: bool, infers_types: bool) -> DataFrame:
         settings = {"infercolumntypes": str(infers_types), **{key.lower(): str(it) for key, it in options.items()}}
-        return self._auto_loader.read(path, settings, settings.pop("schema", None), is_stream)
+        return self._read_files(path, settings, settings.pop("schema", None), is_stream)
 
     def _load(self, original: _Original, reader: Any, path: str | None = None, *rest: Any, **named: Any) -> Any:
         calls = {**getattr(reader, "sparkpipe_calls", {}), **dict(zip(("format", "schema"), rest))}
@@ -96,7 +108,7 @@ class Readers:
         if str(calls.get("format")).lower() != "cloudfiles":
             return original(reader, path, *rest, **named)
         options = {**_settings(reader), **{key.lower(): str(it) for key, it in named.items() if key not in calls}}
-        return self._auto_loader.read(path or options.pop("path", ""), options, calls.get("schema"), is_stream=True)
+        return self._read_files(path or options.pop("path", ""), options, calls.get("schema"), True)
 
 
 def _remember(original: _Original, reader: Any, *arguments: Any, **named: Any) -> Any:

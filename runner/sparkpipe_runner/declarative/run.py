@@ -50,7 +50,7 @@ def run_pipeline(spark: SparkSession, files: RunFiles, secrets: Secrets, results
         progress = graph.reading and graph.reading.node.progress
         return progress.schemas if progress else f"{catalog.storage}/_sparkpipe/schemas/shared"
 
-    readers = Readers(graph, AutoLoader(spark, catalog.folders, home_of_schemas))
+    readers = Readers(graph, AutoLoader(spark, catalog.folders, home_of_schemas).read)
     api = Api(spark, catalog.namespace, results.warn)
     loading.provide(spark, api, files, secrets, results.warn)
     definitions = loading.load(spark, api, files)

@@ -46,9 +46,9 @@ class Translation:
         position = 0
         while position < len(self._tokens):
             position = self._step(position)
+        self.sql = self._edited()
 
-    @property
-    def sql(self) -> str:
+    def _edited(self) -> str:
         sql = self._sql
         for start, end, text in reversed(self._edits):
             # With as many lines, so that Spark's line numbers stay true.

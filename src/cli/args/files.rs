@@ -4,9 +4,9 @@ use std::path::PathBuf;
 
 use clap::{Args, ValueEnum};
 
-use super::shared::{Connection, Format, Moment, Refresh, Values, moment, object_name};
+use super::shared::{Connection, Format, Moment, Refresh, Values, dns_label, moment, object_name};
 
-#[derive(Args)]
+#[derive(Args, Clone, Default)]
 pub struct Paths {
     /// Files or folders with pipelines, bare plans, ConfigMaps and Secrets; `-` reads stdin
     #[arg(value_name = "PATH", required_unless_present = "kustomize")]
@@ -16,7 +16,7 @@ pub struct Paths {
     pub kustomize: Option<PathBuf>,
 }
 
-#[derive(Args)]
+#[derive(Args, Clone, Default)]
 pub struct Files {
     #[command(flatten)]
     pub paths: Paths,
@@ -115,4 +115,31 @@ pub struct Diff {
     pub live: bool,
     #[command(flatten)]
     pub files: Files,
+}
+
+#[derive(Args)]
+pub struct Import {
+    /// Files or folders with SparkApplications, Databricks pipeline settings or bundles; `-` reads stdin
+    #[arg(value_name = "PATH", required_unless_present_any = ["environments", "kustomize"])]
+    pub paths: Vec<PathBuf>,
+    /// A folder with a kustomization, which kubectl or kustomize builds
+    #[arg(short, long, value_name = "DIR")]
+    pub kustomize: Option<PathBuf>,
+    /// One stage's copies of the jobs: a file, a folder or an overlay
+    #[arg(short, long = "environment", value_name = "ENV=PATH", value_parser = stage)]
+    pub environments: Vec<(String, PathBuf)>,
+}
+
+fn stage(text: &str) -> Result<(String, PathBuf), &'static str> {
+    let (name, path) = text.split_once('=').ok_or("write it as in `dev=jobs/dev`")?;
+    Ok((dns_label(name)?, path.into()))
+}
+
+#[derive(Args)]
+pub struct Test {
+    /// Write the results there too, as JUnit XML
+    #[arg(long, value_name = "FILE")]
+    pub junit: Option<PathBuf>,
+    #[command(flatten)]
+    pub paths: Paths,
 }

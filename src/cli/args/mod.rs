@@ -10,7 +10,7 @@ use clap::{CommandFactory, Parser, Subcommand};
 
 pub use cluster::*;
 pub use files::*;
-pub use shared::{Connection, Format, Kubeconfig, Values};
+pub use shared::{Connection, Format, Kubeconfig, Moment, Values, moment};
 
 /// The parser, under the name that the user typed.
 pub fn command() -> clap::Command {
@@ -58,6 +58,18 @@ Examples:
   sparkpipe lint .
   helm template ./chart | sparkpipe lint - --format github --deny-warnings")]
     Lint(Lint),
+    /// Run each *.test.yaml on local Spark, with the rows that it gives in the place of the sources
+    #[command(after_help = "Examples:\n  sparkpipe test orders/\n  sparkpipe test . --junit results.xml")]
+    Test(Test),
+    /// Print pipelines for SparkApplications, Databricks pipeline settings and bundles
+    #[command(after_help = "\
+What does not carry over is said on stderr. The pipelines are suspended, so applying them starts nothing.
+
+Examples:
+  sparkpipe import -e dev=jobs/dev -e prod=jobs/prod > pipelines.yaml
+  kubectl get sparkapplication orders -o yaml | sparkpipe import -
+  sparkpipe import my_bundle/")]
+    Import(Import),
     /// Show each parameter's value, type and source, and what it overrode
     #[command(
         after_help = "Examples:\n  sparkpipe explain orders/ -e prod\n  sparkpipe explain orders/ -o json"

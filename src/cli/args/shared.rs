@@ -15,7 +15,7 @@ use crate::diagnostic::Fault;
 use crate::document::Object;
 use crate::parameters::{parse_date, parse_timestamp};
 
-#[derive(Args)]
+#[derive(Args, Clone, Default)]
 #[command(next_help_heading = "Cluster")]
 pub struct Connection {
     /// The namespace, for objects that name none [default: the context's]
@@ -38,7 +38,7 @@ impl Refresh {
     }
 }
 
-#[derive(Args)]
+#[derive(Args, Clone, Default)]
 pub struct Kubeconfig {
     /// The kubeconfig context to use
     #[arg(long)]
@@ -54,7 +54,7 @@ pub enum Format {
     Json,
 }
 
-#[derive(Args)]
+#[derive(Args, Clone, Default)]
 pub struct Values {
     /// A value for this run only; may be repeated
     #[arg(short = 'P', long = "parameter", value_name = "NAME=VALUE")]

@@ -5,6 +5,7 @@ mod cancel;
 mod diff;
 mod explain;
 mod graph;
+mod import;
 mod lint;
 mod logs;
 mod name_references;
@@ -18,6 +19,7 @@ mod schema;
 mod status;
 mod submit;
 mod suspend;
+mod test;
 mod trigger;
 
 use std::process::ExitCode;
@@ -34,6 +36,8 @@ pub fn run(command: Command) -> Result<ExitCode, Error> {
         Command::Render(arguments) => render::run(&arguments),
         Command::Run(arguments) => run::run(&arguments),
         Command::Lint(arguments) => lint::run(&arguments),
+        Command::Test(arguments) => test::run(&arguments),
+        Command::Import(arguments) => import::run(&arguments),
         Command::Explain(arguments) => explain::run(&arguments),
         Command::Graph(arguments) => graph::run(&arguments),
         Command::Trigger(arguments) => block_on(trigger::run(&arguments)),

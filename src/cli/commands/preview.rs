@@ -8,7 +8,7 @@ use tokio::runtime::Runtime;
 
 use crate::api::names;
 use crate::cli::Error;
-use crate::cli::args::{Files, Preview};
+use crate::cli::args::{Files, Moment, Preview};
 use crate::cli::connection::Session;
 use crate::cli::input::{Defaults, SecretData, Subject, Workspace};
 use crate::cli::report::{Context, Report};
@@ -17,8 +17,7 @@ use crate::parameters::{Overrides, SecretSource};
 use crate::render::environments::{self, NoChoice};
 use crate::render::{self, Rendered, Request, policy};
 
-pub struct Previewer<'a> {
-    files: &'a Files,
+pub struct Previewer {
     pub workspace: Workspace,
     pub report: Report,
     pub defaults: Defaults,
@@ -26,6 +25,8 @@ pub struct Previewer<'a> {
     pub namespace: String,
     /// With `--from-cluster` or `--live`.
     pub cluster: Option<(Runtime, Session)>,
+    /// The run's, unless it is now.
+    pub time: Option<Moment>,
     now: Timestamp,
 }
 
@@ -36,8 +37,8 @@ pub struct Resolved {
     pub rendered: Rendered,
 }
 
-impl<'a> Previewer<'a> {
-    pub fn open(files: &'a Files, needs_cluster: bool) -> Result<Self, Error> {
+impl Previewer {
+    pub fn open(files: &Files, needs_cluster: bool) -> Result<Self, Error> {
         let mut overrides = Overrides { values: files.values.parse()?, ..Overrides::default() };
         if files.parameters_from_env {
             let as_text = |(name, value): (std::ffi::OsString, std::ffi::OsString)| {
@@ -67,7 +68,7 @@ impl<'a> Previewer<'a> {
             cluster.as_ref().map(|(_, session)| &session.namespace).or(files.connection.namespace.as_ref());
         let namespace = namespace.cloned().unwrap_or("default".to_owned());
         let now = Timestamp::from_second(Timestamp::now().as_second()).unwrap_or_default();
-        Ok(Previewer { files, workspace, report, defaults, overrides, namespace, cluster, now })
+        Ok(Previewer { workspace, report, defaults, overrides, namespace, cluster, time: files.time, now })
     }
 
     pub fn subject(&mut self, index: usize) -> Result<Option<Subject>, Error> {
@@ -113,7 +114,7 @@ impl<'a> Previewer<'a> {
     ) -> Result<Rendered, Diagnostics> {
         let Subject { pipeline, config_maps, .. } = subject;
         let local_name = names::with_suffix(&format!("{}-{environment}", pipeline.name), "local");
-        let time = self.files.time.map(|moment| moment.start(&policy::zone_of(&pipeline.spec, environment)));
+        let time = self.time.map(|moment| moment.start(&policy::zone_of(&pipeline.spec, environment)));
         render::render(Request {
             pipeline,
             config_maps,

@@ -4,8 +4,11 @@ use std::fs;
 use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
 
+use serde_json::Value;
+use tempfile::TempDir;
+
 use super::preview::{self, Previewer, Resolved};
-use super::submit::Submission;
+use super::submit::{Signals, Submission};
 use crate::api::Report;
 use crate::cli::args::Run;
 use crate::cli::{Error, block_on, report};
@@ -34,11 +37,8 @@ pub fn run(Run { preview: arguments, refresh }: &Run) -> Result<(), Error> {
 
     block_on(async {
         // Signals are caught before any secret is written, so that the folder is always removed.
-        let signals = super::submit::Signals::catch()?;
-        let root = tempfile::Builder::new()
-            .prefix("sparkpipe-")
-            .permissions(fs::Permissions::from_mode(0o700))
-            .tempdir()?;
+        let signals = Signals::catch()?;
+        let root = private_folder()?;
         for (path, content) in rendered.objects.files() {
             write(&root.path().join("run").join(path), &content)?;
         }
@@ -53,20 +53,28 @@ pub fn run(Run { preview: arguments, refresh }: &Run) -> Result<(), Error> {
             };
             write(&root.path().join("secrets").join(name), &value.unwrap_or_default())?;
         }
-        let submission = Submission::new(&rendered.objects.application, root.path())?;
-        let status = submission.run(signals).await?;
-        if status.success() {
-            return Ok(());
-        }
-        let message = fs::read_to_string(Submission::termination_log(root.path())).unwrap_or_default();
-        match Report::split(&message).0.trim() {
-            "" => report::print_error(&format!("spark-submit ended with {status}"), None),
-            cause => report::print_error(cause, None),
-        }
-        Err(Error::Reported)
+        see_through(&rendered.objects.application, root.path(), signals).await
     })
 }
 
-fn write(path: &Path, content: &[u8]) -> std::io::Result<()> {
+pub fn private_folder() -> std::io::Result<TempDir> {
+    tempfile::Builder::new().prefix("sparkpipe-").permissions(fs::Permissions::from_mode(0o700)).tempdir()
+}
+
+/// Runs `application` on what is laid out in `root`, and says why if it fails.
+pub async fn see_through(application: &Value, root: &Path, signals: Signals) -> Result<(), Error> {
+    let status = Submission::new(application, root)?.run(signals).await?;
+    if status.success() {
+        return Ok(());
+    }
+    let message = fs::read_to_string(Submission::termination_log(root)).unwrap_or_default();
+    match Report::split(&message).0.trim() {
+        "" => report::print_error(&format!("spark-submit ended with {status}"), None),
+        cause => report::print_error(cause, None),
+    }
+    Err(Error::Reported)
+}
+
+pub fn write(path: &Path, content: &[u8]) -> std::io::Result<()> {
     path.parent().map_or(Ok(()), fs::create_dir_all).and_then(|()| fs::write(path, content))
 }

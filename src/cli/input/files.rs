@@ -12,7 +12,16 @@ use crate::diagnostic::Fault;
 use crate::document::encoding;
 use crate::limits;
 
+/// All but the tests.
 pub fn read_all(paths: &[PathBuf], report: &mut Report) -> Vec<Rc<SourceFile>> {
+    read_some(paths, false, report)
+}
+
+pub fn read_tests(paths: &[PathBuf], report: &mut Report) -> Vec<Rc<SourceFile>> {
+    read_some(paths, true, report)
+}
+
+fn read_some(paths: &[PathBuf], wants_tests: bool, report: &mut Report) -> Vec<Rc<SourceFile>> {
     let mut found = Vec::new();
     for path in paths {
         if path.is_dir() {
@@ -21,6 +30,7 @@ pub fn read_all(paths: &[PathBuf], report: &mut Report) -> Vec<Rc<SourceFile>> {
             found.push((path.clone(), true));
         }
     }
+    found.retain(|(path, _)| is_test(&path.to_string_lossy()) == wants_tests);
     let mut seen = HashSet::new();
     found.retain(|(path, _)| seen.insert(path.canonicalize().unwrap_or_else(|_| path.clone())));
     found.into_iter().filter_map(|(path, is_named)| read(&path, is_named, report)).collect()
@@ -34,24 +44,14 @@ pub fn read(path: &Path, is_named: bool, report: &mut Report) -> Option<Rc<Sourc
     } else {
         path.strip_prefix(".").unwrap_or(path).display().to_string()
     };
-    let mut bytes = Vec::new();
-    let most = limits::FILE_BYTES as u64 + 1;
-    let read = match is_stdin {
-        true => io::stdin().take(most).read_to_end(&mut bytes),
-        false => File::open(path).and_then(|file| file.take(most).read_to_end(&mut bytes)),
-    };
-    let text = match read {
-        Err(error) => {
-            report.add_about_file(&name, unreadable(&error));
+    let bytes = match start_of(path) {
+        Ok(bytes) => bytes,
+        Err(fault) => {
+            report.add_about_file(&name, fault);
             return None;
         }
-        Ok(length) if length > limits::FILE_BYTES => Err(Fault::new(
-            format!("the file passes the limit of {} MiB", limits::FILE_BYTES >> 20),
-            "split it",
-        )),
-        Ok(_) => encoding::decode(&bytes),
     };
-    match text {
+    match decode(&bytes) {
         Ok(text) => {
             return Some(Rc::new(SourceFile {
                 name,
@@ -60,12 +60,40 @@ pub fn read(path: &Path, is_named: bool, report: &mut Report) -> Option<Rc<Sourc
                 is_named,
             }));
         }
-        Err(fault) if is_named || may_concern_us(&String::from_utf8_lossy(&bytes)) => {
+        Err(fault) if is_named || is_test(&name) || may_concern_us(&String::from_utf8_lossy(&bytes)) => {
             report.add_about_file(&name, fault)
         }
         Err(_) => {}
     }
     None
+}
+
+/// A little more than the limit, if there is that much.
+fn start_of(path: &Path) -> Result<Vec<u8>, Fault> {
+    let (mut bytes, most) = (Vec::new(), limits::FILE_BYTES as u64 + 1);
+    let read = match path == Path::new("-") {
+        true => io::stdin().take(most).read_to_end(&mut bytes),
+        false => File::open(path).and_then(|file| file.take(most).read_to_end(&mut bytes)),
+    };
+    read.map(|_| bytes).map_err(|error| unreadable(&error))
+}
+
+pub fn text_of(path: &Path) -> Result<String, Fault> {
+    start_of(path).and_then(|bytes| decode(&bytes))
+}
+
+fn decode(bytes: &[u8]) -> Result<String, Fault> {
+    if bytes.len() > limits::FILE_BYTES {
+        return Err(Fault::new(
+            format!("the file passes the limit of {} MiB", limits::FILE_BYTES >> 20),
+            "split it",
+        ));
+    }
+    encoding::decode(bytes)
+}
+
+pub fn is_test(name: &str) -> bool {
+    [".test.yaml", ".test.yml"].iter().any(|ending| name.to_lowercase().ends_with(ending))
 }
 
 /// Whether a file that does not parse looks meant for us. Folders hold all sorts of YAML and JSON.

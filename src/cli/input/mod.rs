@@ -2,12 +2,13 @@
 
 mod bare_plan;
 mod defaults;
-mod files;
-mod kustomize;
+pub mod files;
+pub mod kustomize;
 mod pipeline;
 mod sources;
 
 use std::collections::HashMap;
+use std::path::Path;
 use std::rc::Rc;
 
 use super::args::Paths;
@@ -54,18 +55,22 @@ impl Workspace {
             all.extend(kustomize::build(folder, report));
             workspace.generated = kustomize::generated_files(folder);
         }
-        for file in all {
-            match yaml::read(&file.text) {
-                Ok(documents) => documents
-                    .into_iter()
-                    .for_each(|node| workspace.add(Document { file: file.clone(), node }, report)),
-                Err(fault) if file.is_named || files::may_concern_us(&file.text) => {
-                    report.add_in_file(&file, fault)
-                }
-                Err(_) => {}
-            }
+        for file in &all {
+            workspace.add_file(file, report);
         }
         workspace
+    }
+
+    pub fn add_file(&mut self, file: &Rc<SourceFile>, report: &mut Report) {
+        match yaml::read(&file.text) {
+            Ok(documents) => {
+                documents.into_iter().for_each(|node| self.add(Document { file: file.clone(), node }, report))
+            }
+            Err(fault) if file.is_named || files::may_concern_us(&file.text) => {
+                report.add_in_file(file, fault)
+            }
+            Err(_) => {}
+        }
     }
 
     fn add(&mut self, document: Document, report: &mut Report) {
@@ -117,6 +122,16 @@ impl Workspace {
 
     pub fn pipeline_names(&self) -> Vec<String> {
         self.candidates.iter().map(Candidate::name).collect()
+    }
+
+    /// The pipeline of this name whose file is nearest to `path`.
+    pub fn nearest(&self, name: &str, path: &Path) -> Option<usize> {
+        let shared_steps = |candidate: &Candidate| {
+            let (Candidate::Manifest(Document { file, .. }) | Candidate::BarePlan(file)) = candidate;
+            file.path.iter().flatten().zip(path).take_while(|(own, other)| own == other).count()
+        };
+        let named = self.candidates.iter().enumerate().filter(|(_, candidate)| candidate.name() == name);
+        named.max_by_key(|(_, candidate)| shared_steps(candidate)).map(|(index, _)| index)
     }
 
     pub fn keep_only(&mut self, name: &str) {

@@ -8,7 +8,7 @@ mod requirements;
 mod resolver;
 mod secrets;
 mod session;
-mod statements;
+pub mod statements;
 mod written;
 
 use jiff::tz::TimeZone;
@@ -21,7 +21,7 @@ use crate::parameters::Scope;
 pub use java_options::ArgumentFile;
 pub use requirements::unmet_requirements;
 pub use resolver::type_at;
-pub use secrets::SecretSettings;
+pub use secrets::{SecretSettings, objection};
 pub use statements::variables;
 pub use written::Written;
 
@@ -76,6 +76,14 @@ impl Application {
         let is_stream = program.is_endless || document::at(&spec, &["restartPolicy", "type"]) == "Always";
         Application { spec, secrets, is_stream }
     }
+}
+
+/// What a pipeline's own `mainApplicationFile` and fields come to, where the operator has no defaults.
+pub fn with_built_in_defaults(own: &Object) -> Object {
+    let program = Program { is_own_application: true, is_code: true, ..Program::default() };
+    let mut spec = layering::over(own.clone(), built_in_defaults(&program, own.get("mainApplicationFile")));
+    complete(&mut spec);
+    spec
 }
 
 /// Kubeflow's webhook would add most of these, but it is optional.

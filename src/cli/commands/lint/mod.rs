@@ -3,11 +3,13 @@
 mod order;
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::rc::Rc;
 
 use super::preview::Previewer;
 use crate::api::RunSpec;
-use crate::cli::args::{Lint, LintFormat};
+use crate::cli::args::{Files, Lint, LintFormat};
 use crate::cli::input::{Subject, check_application};
+use crate::cli::origins::SourceFile;
 use crate::cli::{Error, output};
 use crate::diagnostic::{Diagnostic, Diagnostics, Origin, Place};
 use crate::parameters::SecretSource;
@@ -52,6 +54,19 @@ pub fn run(arguments: &Lint) -> Result<(), Error> {
     };
     // A closed pipe must not turn a failed check into a pass.
     if errors > 0 || arguments.deny_warnings && warnings > 0 { Err(Error::Reported) } else { printed }
+}
+
+/// Checks the pipelines in `text`, and prints what it finds. A ConfigMap that they name need not be there yet.
+pub fn check_text(name: &str, text: String) -> Result<(), Error> {
+    let files = Files::default();
+    let mut previewer = Previewer::open(&files, false)?;
+    let file = Rc::new(SourceFile { name: name.to_owned(), path: None, text, is_named: true });
+    previewer.workspace.add_file(&file, &mut previewer.report);
+    if let Some(subject) = previewer.subject(0)?.filter(|subject| subject.pipeline.spec.files_from.is_none())
+    {
+        check(&mut previewer, &subject);
+    }
+    previewer.report.flush()
 }
 
 /// Returns the environments that are streams.

@@ -1,0 +1,1 @@
+"""`sparkpipe test`. No run in a cluster has these modules."""

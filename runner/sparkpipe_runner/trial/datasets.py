@@ -1,0 +1,168 @@
+"""Computes a declarative pipeline's tables as a first run would, with every stream as a batch and nothing stored."""
+
+from __future__ import annotations
+
+import functools
+import itertools
+import re
+from typing import Any, Callable
+
+from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import functions as f
+
+from .. import session
+from ..columns import quoted
+from ..declarative import changes, flows, loading, sql_queries, sql_text
+from ..declarative.api import Api
+from ..declarative.catalog import Catalog
+from ..declarative.definitions import Kind, Namespace
+from ..declarative.graph import Graph, NeedsFirst, Node, cycle
+from ..declarative.readers import Readers
+from ..declarative.schemas import Declared
+from ..failures import RunError, blame
+from ..patching import wrap
+from ..results import Results
+from ..run_files import Json, RunFiles
+from ..secrets import Secrets
+from . import tables
+from .outside import Outside
+
+_Original = Callable[..., Any]
+
+
+class _Names(Catalog):
+    def use(self, namespace: Namespace) -> None:
+        """No catalog or database has to exist."""
+
+
+class _Readers(Readers):
+    def __init__(self, graph: Graph, outside: Outside) -> None:
+        super().__init__(graph, lambda path, options, schema, _: outside.rows(path, {**options, "schema": schema}))
+        self._outside, self._numbers = outside, itertools.count()
+        outside.stand_in()
+
+    def files(self, path: str, options: dict[str, Any], is_stream: bool, infers_types: bool) -> DataFrame:
+        own = {re.sub(r"^cloudfiles\.", "", key.lower()): value for key, value in options.items()}
+        return super().files(path, own, is_stream, infers_types)
+
+    def _read_table(self, original: _Original, reader: Any, tableName: str) -> DataFrame:  # noqa: N803
+        """Not as a stream, whatever the reader."""
+        return super()._read_table(original, self._graph.spark, tableName)
+
+    def _read_built(self, original: _Original, reader: Any, node: Node) -> DataFrame:
+        return _rows_of(node).alias(node.name.table)
+
+    def _read_foreign(self, original: _Original, reader: Any, name: str) -> DataFrame:
+        is_view = "." not in name and self._is_view(name.strip("`"))
+        return self._sql(self._graph.spark, f"select * from {name}") if is_view else self._outside.rows(name, {})
+
+    def _show_tables(self, sql: str) -> str:
+        """Each becomes a view. It keeps the table's own name where it can, by which a query may call its columns."""
+        spark, views = self._graph.spark, set()
+        for parts in sorted(set(map(tuple, sql_queries.tables_read(spark, sql))), key=len):
+            name = ".".join(map(quoted, parts))
+            if len(parts) == 1 and not self.is_dataset(name) and self._is_view(parts[0]):
+                continue
+            view = parts[-1] if parts[-1].lower() not in views else f"sparkpipe_table_{next(self._numbers)}"
+            views.add(view.lower())
+            spark.table(name).createOrReplaceTempView(quoted(view))
+            sql = _renamed(sql, parts, quoted(view))
+        return sql
+
+    def _is_view(self, name: str) -> bool:
+        return name.startswith("{") or self._graph.spark.catalog.tableExists(quoted(name))
+
+
+def _renamed(sql: str, parts: tuple[str, ...], name: str) -> str:
+    tokens, wanted = sql_text.tokens(sql), [word for part in parts for word in (".", part.lower())][1:]
+    words = [token.word.strip("`") for token in tokens]
+    for start in reversed(range(len(tokens) if len(parts) > 1 else 0)):
+        if words[start : start + len(wanted)] == wanted and words[start - 1] != ".":
+            sql = sql[: tokens[start].start] + name + sql[tokens[start + len(wanted) - 1].end :]
+    return sql
+
+
+def _rows_of(node: Node) -> DataFrame:
+    if node.rows is None:
+        raise NeedsFirst(node)
+    return node.rows
+
+
+def differences(spark: SparkSession, files: RunFiles, test: Json, secrets: Secrets, results: Results) -> list[str]:
+    settings = {**files.settings["declarative"], "storage": files.folder.as_uri(), "format": None}
+    catalog = _Names(spark, settings, files.parameters["run.pipeline"], results)
+    graph = Graph(spark, catalog, results, files.user_files)
+    has_metadata = any(
+        "_metadata" in path.read_text("utf-8") for path in files.user_files.rglob("*.*") if path.is_file()
+    )
+    outside = Outside(spark, dict(test["given"]), has_metadata)
+    readers = _Readers(graph, outside)
+    # A batch has all its rows at once.
+    wrap(
+        type(spark.range(0)),
+        "dropDuplicatesWithinWatermark",
+        lambda _, rows, *its, **named: rows.dropDuplicates(*its, **named),
+    )
+    api = Api(spark, catalog.namespace, results.warn)
+    loading.provide(spark, api, files, secrets, results.warn)
+    graph.add(loading.load(spark, api, files))
+    readers.is_loading = False
+
+    given = {node: name for name in test["given"] if (node := _find(graph, name))}
+    found, unread = [], set(given.values())
+    for node in given:
+        node.dataset.kind = Kind.MATERIALIZED_VIEW
+    for name, table in test["expect"].items():
+        node = _find(graph, name)
+        if node is None or node in given:
+            known = ", ".join(each.dataset.name for each in graph.nodes.values() if each not in given)
+            raise RunError(f"`{name}` is nothing that the pipeline computes here; expect one of {known}")
+        unread -= _build(graph, node, {own: (key, test["given"][key]) for own, key in given.items()})
+        with blame(f"comparing `{name}`"):
+            found += tables.differences(name, _rows_of(node), table)
+    unread |= test["given"].keys() - set(given.values()) - outside.used
+    return found + [f"nothing that is expected reads the given `{name}`" for name in sorted(unread)]
+
+
+def _find(graph: Graph, name: str) -> Node | None:
+    is_a_name = re.fullmatch(r"(\w+|`[^`]+`)(\.(\w+|`[^`]+`))*", name)
+    return graph.find(graph.catalog.name(name, graph.catalog.namespace)) if is_a_name else None
+
+
+def _build(graph: Graph, wanted: Node, given: dict[Node, tuple[str, Json]]) -> set[str]:
+    """Returns the names of the given tables that it has read."""
+    stack, read = [wanted], set()
+    while stack:
+        node = stack[-1]
+        try:
+            if node in given:
+                name, table = given[node]
+                schema = table["schema"] or Declared.of(graph.spark, node.dataset.schema).schema
+                node.rows = tables.given(graph.spark, {**table, "schema": schema})
+                read.add(name)
+            elif node.rows is None:
+                node.rows = _compute(graph, node)
+            stack.pop().is_built = True
+        except NeedsFirst as need:
+            if need.node in stack:
+                raise cycle([*stack, need.node]) from None
+            stack.append(need.node)
+        except Exception as error:
+            raise graph.fail(node, error) from error
+    return read
+
+
+def _compute(graph: Graph, node: Node) -> DataFrame:
+    dataset, parts = node.dataset, []
+    declared, how = Declared.of(graph.spark, dataset.schema), dataset.flows[0].changes
+    for flow in dataset.flows:
+        with session.temporarily(graph.spark, {**dataset.spark_conf, **flow.spark_conf}):
+            rows, _ = graph.call(node, flow)
+            if flow.changes:
+                parts.append(flows.events_of(graph, node, flow, flow.changes, rows))
+            else:
+                parts.append(graph.checked(node, flow, declared.apply(rows), declared.expectations()))
+    rows = functools.reduce(lambda all_, part: all_.unionByName(part, allowMissingColumns=True), parts)
+    if how:
+        return declared.apply(changes.rows_of(rows.withColumn(changes.BATCH, f.lit(0)), how))
+    return declared.with_identities(rows, None)
