@@ -6,16 +6,19 @@ import argparse
 from collections.abc import Callable, Iterator
 
 from ..programs import unwind_on_signals
-from . import command_line, declarative, fleet, spark
+from . import command_line, declarative, fleet, followers, spark
 from .report import Row
 
 BENCHMARKS: dict[str, Callable[[], Iterator[Row]]] = {
     "render": command_line.render,
     "lint": command_line.lint,
+    "test": command_line.tests,
     "start": fleet.start,
     "unrelated": fleet.unrelated,
     "history": fleet.history,
     "steady": fleet.steady,
+    "chain": followers.chain,
+    "fan-out": followers.fan_out,
     "spark": spark.overhead,
     "fixed": spark.fixed_cost,
     "passes": spark.passes,

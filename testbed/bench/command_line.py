@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import shutil
 import statistics
 import subprocess
 import tempfile
@@ -11,7 +12,7 @@ from pathlib import Path
 
 import yaml
 
-from ..programs import SPARKPIPE, environment, tool
+from ..programs import ROOT, SPARKPIPE, environment, tool
 from . import workload
 from .report import Row, ratio, seconds
 
@@ -58,3 +59,18 @@ def lint() -> Iterator[Row]:
         times = _median_milliseconds([[SPARKPIPE, "lint", path] for path in folders + plans], 15)
     yield ratio("`lint` of 1,000 pipelines, against 100", times[0], times[1], "ms", 11)
     yield ratio("`lint` of a plan of 2,000 components, against 200", times[2], times[3], "ms", 11)
+
+
+def tests() -> Iterator[Row]:
+    """Of a plan with a join and checks, and of a declarative pipeline with changes. No two have the same rows."""
+    for name, flags in (("orders", []), ("dlt", ["-k"])):
+        with tempfile.TemporaryDirectory() as scratch:
+            commands = []
+            for count in (1, 20):
+                folder = shutil.copytree(ROOT / "examples" / name, Path(scratch, str(count)))
+                (path,) = folder.glob("tests/*.test.yaml")
+                copies = [path.read_text().replace("{id: 1, cus", f"{{id: {100 + it}, cus") for it in range(count)]
+                path.write_text("---\n".join(copies))
+                commands.append(["env", "-u", "SPARK_SUBMIT_OPTS", SPARKPIPE, "test", *flags, folder])
+            one, twenty = _median_milliseconds(commands, 3)
+        yield ratio(f"`test` of examples/{name}, twenty times against once", one / 1000, twenty / 1000, "s", 3)

@@ -1,0 +1,26 @@
+name: bronze takes one day
+pipeline: bronze
+time: 2025-03-14
+given:
+  orders: ../data/orders.csv
+expect:
+  lake: [{id: 7}, {id: 8}]
+---
+name: silver drops refunds, and spells each country in one way
+pipeline: silver
+time: 2025-03-10
+given:
+  bronze: ../data/orders.csv
+expect:
+  lake: [{id: 1, country: AT}, {id: 2, country: DE}]
+---
+name: gold adds up by country
+pipeline: gold
+time: 2025-03-10
+given:
+  silver:
+    - {day: 2025-03-10, country: AT, amount: 1}
+    - {day: 2025-03-10, country: AT, amount: 2}
+    - {day: 2025-03-11, country: AT, amount: 4}
+expect:
+  lake: [{country: AT, revenue: 3}]
