@@ -9,13 +9,18 @@ PYTEST := $(VENV)/python -m pytest
 STATIC := target/$(shell uname -m)-unknown-linux-musl/release/sparkpipe
 ON_THE_NODE = SPARKPIPE_BINARY=$(CURDIR)/$(STATIC) $(VENV)/python -m testbed.pods $(VENV)/python
 
-.PHONY: help build tools connectors demo cluster test test-lakes test-pods pod-cluster pod-tools node-packages quick lint test-spark-versions test-install static bench soak fuzz crds lock lock-jars
+.PHONY: help try build tools connectors demo cluster test test-lakes test-pods pod-cluster pod-tools node-packages quick lint test-spark-versions test-install static bench soak fuzz crds lock lock-jars
 
 help: ## List the targets
 	@grep -hE '^[a-z-]+:.*##' Makefile | sed -E 's/:.*## /\t/' | expand -t 22
 
 build: ## Build target/debug/sparkpipe
 	cargo build --locked
+
+try: $(VENV)/.installed build ## Install Spark, build the command line, and run an example on this machine
+	@command -v java > /dev/null || { echo "Spark needs Java 17, and there is no java on PATH." >&2; exit 1; }
+	cd examples/data-factory && env -u SPARK_HOME PATH="$(CURDIR)/$(VENV):$$PATH" ../../target/debug/sparkpipe run . -e test --time 2024-03-15
+	@printf '\nTo go on with docs/tutorial.md, paste this into your shell:\n\n  export PATH="%s:$$PATH"\n' "$(CURDIR)/target/debug:$(CURDIR)/$(VENV)"
 
 demo: tools build ## Run examples/orders end to end, on a real API server and real Spark
 	@$(VENV)/python -m testbed.demo

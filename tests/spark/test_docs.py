@@ -6,7 +6,8 @@ import signal
 import subprocess
 from pathlib import Path
 
-from support.cli import succeed
+from support.cli import as_text, succeed, table_rows
+from support.manifests import pipeline, plan
 from testbed import control_plane
 from testbed.programs import ROOT, Process, environment, wait_for
 from testbed.stand_in import StandIn
@@ -26,7 +27,7 @@ def type_commands(console, folder, variables):
         )
         pattern = ".*".join(map(re.escape, re.split(r"(?m)^\.\.\.\n|\.\.\.", expected)))
         assert re.fullmatch(pattern, done.stdout, re.DOTALL), f"$ {command}\n{done.stdout}"
-        assert done.returncode == 0 or command.startswith(("sparkpipe lint", "sparkpipe diff"))
+        assert done.returncode == 0 or command.startswith(("sparkpipe lint", "sparkpipe diff")) or "FAIL" in expected
 
 
 def test_the_tutorial(empty_space, tmp_path):
@@ -35,12 +36,14 @@ def test_the_tutorial(empty_space, tmp_path):
     space.cleanup.callback(StandIn(space.plane, tmp_path, space.name).stop)
     kubeconfig = space.plane.write_kubeconfig("tutorial", space.plane.client.token, space.name)
     blocks = BLOCK.findall((ROOT / "docs/tutorial.md").read_text())
-    assert len(blocks) == 9
+    assert len(blocks) == 14
     for introduction, language, text in blocks:
         if language == "console":
             type_commands(text, tmp_path, space.plane.environment() | {"KUBECONFIG": str(kubeconfig)})
         else:
-            with (tmp_path / re.search(r"`(\w+\.yaml)`", introduction)[1]).open("a") as file:
+            path = tmp_path / re.search(r"`([\w/.]+\.yaml)`", introduction)[1]
+            path.parent.mkdir(exist_ok=True)
+            with path.open("a") as file:
                 file.write(text)
 
 
@@ -53,6 +56,33 @@ def test_the_readme():
     assert len(consoles) == 2
     with control_plane.bare() as plane:
         type_commands("".join(consoles), ROOT, plane.environment())
+
+
+def test_make_try_prints_rows_with_the_spark_that_it_installs():
+    done = subprocess.run(["make", "try"], cwd=ROOT, capture_output=True, text=True)
+    assert (done.returncode, table_rows(done.stdout)[1][:2]) == (0, ["north", "11"]), done.stderr
+
+
+def test_each_line_of_sql_for_data_factory_gives_what_the_page_says(tmp_path):
+    page = (ROOT / "docs/from-data-factory.md").read_text()
+    (tmp_path / "sales.csv").write_text(re.search(r"(?s)```csv\n(.*?)```", page)[1])
+    lines = re.findall(
+        r"(?m)^\| .*? \| `([^`]*)`[^`]* \| (?:`([^`]*)`|The run's day) \|$", page.split("## Functions")[1]
+    )
+    assert len(lines) == 31
+    components = {"sales": {"type": "batch"}, "shops": {"type": "inline", "data": [{"shop": "Oslo", "country": "NO"}]}}
+    expected = {}
+    for number, (sql, result) in enumerate(lines):
+        query = (sql if sql.startswith("select") else f"select {sql} from sales where id = 1").replace("\\|", "|")
+        rows = (result or "2024-03-15").split("; ")
+        names = [f"c{position}" for position in range(len(rows[0].split()))]
+        text = ", ".join(f"coalesce(string({name}), 'null')" for name in names)
+        components[f"q{number}"] = {"sql": f"select concat_ws(' ', {text}) as row from ({query}) t({', '.join(names)})"}
+        expected[f"q{number}"] = [{"row": row} for row in rows]
+    test = {"pipeline": "demo", "time": "2024-03-15", "given": {"sales": "sales.csv"}, "expect": expected}
+    (tmp_path / "page.test.yaml").write_text(as_text(test))
+    (tmp_path / "pipeline.yaml").write_text(as_text(pipeline(plan=plan(**components))))
+    succeed("test", tmp_path)
 
 
 def processes_using(folder):
