@@ -52,7 +52,8 @@ impl ConfigMap {
         if let Some(text) = self.data.get(key) {
             return Some(encoding::decode(text.as_bytes()));
         }
-        let bytes = BASE64.decode(self.binary_data.get(key)?);
+        // Kustomize breaks it into lines.
+        let bytes = BASE64.decode(self.binary_data.get(key)?.replace(['\n', '\r'], ""));
         let bytes = bytes.map_err(|_| Fault::new("this `binaryData` is not base64", "put text under `data`"));
         Some(bytes.and_then(|bytes| encoding::decode(&bytes)))
     }

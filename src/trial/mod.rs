@@ -10,7 +10,7 @@ use std::rc::Rc;
 use serde::Serialize;
 use serde_json::Value;
 
-use crate::diagnostic::{Diagnostics, Fault, Origin, Place};
+use crate::diagnostic::{Diagnostics, Fault, Origin, Place, quoted};
 use crate::document::tree::{Content, Node, Wants};
 use crate::document::{Object, shape, weight};
 pub use rows::Rows;
@@ -99,7 +99,8 @@ fn tables(
     let mut tables = BTreeMap::new();
     for entry in node.entries() {
         if let Some(rows) = faults.check(Rows::decode(&entry.value, read_file), &place.key(entry.name())) {
-            tables.insert(entry.name().to_owned(), rows);
+            let label = quoted(&place.key(entry.name()).to_string());
+            tables.insert(entry.name().to_owned(), Rows { label, ..rows });
         }
     }
     tables

@@ -32,7 +32,9 @@ pub struct Rows {
     pub schema: Option<String>,
     /// Their source infers no types.
     pub is_text: bool,
-    pub has_decimal_commas: bool,
+    pub has_semicolons: bool,
+    /// What messages call them.
+    pub label: String,
     /// A spreadsheet cannot tell empty text from none.
     pub is_from_a_file: bool,
 }

@@ -20,7 +20,7 @@ pub fn read(text: &str) -> Result<Rows, Fault> {
     let columns = Vec::from_iter(
         header.iter().map(|name| name.trim().to_owned()).enumerate().filter(|(_, name)| !name.is_empty()),
     );
-    let mut rows = Rows { has_decimal_commas: separator == b';', is_from_a_file: true, ..Rows::default() };
+    let mut rows = Rows { has_semicolons: separator == b';', is_from_a_file: true, ..Rows::default() };
     for (_, name) in &columns {
         if rows.columns.iter().any(|known| known.eq_ignore_ascii_case(name)) {
             return Err(Fault::new(format!("the header has {} twice", quoted(name)), "rename one of them"));

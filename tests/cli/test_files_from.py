@@ -1,7 +1,9 @@
 import json
+import shutil
 
 from support.cli import Rendered, fault, sparkpipe, succeed
 from support.manifests import config_map, pipeline, source
+from testbed.programs import ROOT
 
 CODE = {"job.py": "print(1)\n", "a.sql": "select $run.date\n"}
 
@@ -52,3 +54,11 @@ def test_a_kustomization_that_cannot_be_built(tmp_path):
     ):
         done = sparkpipe("render", "-k", folder, variables=variables)
         assert (done.returncode, cause in done.stderr) == (1, True), done.stderr
+
+
+def test_a_long_file_in_utf_16_survives_kustomize(tmp_path):
+    folder = shutil.copytree(ROOT / "examples/dlt", tmp_path / "dlt")
+    before = succeed("render", "-k", folder, "-e", "dev", "--time", "2024-01-31")
+    code = folder / "transformations/gold.sql"
+    code.write_text(code.read_text(), encoding="utf-16")
+    assert succeed("render", "-k", folder, "-e", "dev", "--time", "2024-01-31") == before

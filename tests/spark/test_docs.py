@@ -70,7 +70,10 @@ def test_each_line_of_sql_for_data_factory_gives_what_the_page_says(tmp_path):
         r"(?m)^\| .*? \| `([^`]*)`[^`]* \| (?:`([^`]*)`|The run's day) \|$", page.split("## Functions")[1]
     )
     assert len(lines) == 31
-    components = {"sales": {"type": "batch"}, "shops": {"type": "inline", "data": [{"shop": "Oslo", "country": "NO"}]}}
+    components = {
+        "sales": {"type": "batch", "format": "orc"},
+        "shops": {"type": "inline", "data": [{"shop": "Oslo", "country": "NO"}]},
+    }
     expected = {}
     for number, (sql, result) in enumerate(lines):
         query = (sql if sql.startswith("select") else f"select {sql} from sales where id = 1").replace("\\|", "|")

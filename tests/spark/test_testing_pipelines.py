@@ -80,9 +80,9 @@ PIPELINES = [
 ORDERS = "given: {orders: [{id: 1, amount: 3, name: a}, {id: 2, amount: 7}]}\n"
 TYPED = "given: {typed: [{code: 007, price: 12345678901234567890.10, at: 2024-01-31 10:00}]}\n"
 SAVED = {
-    "plain": b"id,amount,name\n1,1.5,Jos\xc3\xa9\n2,2,\n",
-    "excel": "\ufeffid;amount;name\r\n1;1,50;José\r\n2;2;\r\n;;\r\n".encode(),
-    "unicode-text": "id\tamount\tname\r\n1\t1.5\tJosé\r\n2\t2.0\t\r\n".encode("utf-16"),
+    "plain": "id,amount,name,day\n1,1.5,José,2024-01-31\n2,2000,,2024-02-01\n".encode(),
+    "excel": "\ufeffid;amount;name;day\r\n1;1,50;José;31.01.2024\r\n2;2.000;;01.02.2024\r\n;;;\r\n".encode(),
+    "unicode-text": "id\tamount\tname\tday\r\n1\t1.5\tJosé\t1/31/2024\r\n2\t2,000\t\t2/1/2024\r\n".encode("utf-16"),
 }
 RATES = "given: {orders: [{id: 1}, {id: null}, {id: 2}], rates: [{id: 1, rate: 5}, {id: 2, rate: 6}]}\n"
 # Each has what its failure says, or nothing if it passes.
@@ -120,6 +120,11 @@ CASES = {
         "given: {orders: [{id: 1}], typed: []}\nexpect: {copied: [{id: 1}]}",
         "nothing that is expected reads",
     ),
+    "a date that could be two": (
+        "given: {orders: day.csv}\nexpect: {copied: []}",
+        "row 1 of `given.orders`: `1/2/2024` may",
+    ),
+    "a number that could be two": ("given: {orders: sum.csv}\nexpect: {copied: []}", "`1.234` may be a fraction or"),
     "a script": ("pipeline: script\nexpect: {a: []}", "only a plan or a declarative pipeline"),
     "tables": ("pipeline: tables\n" + RATES + "expect: {gold: [{total: 11}], bronze: [{id: 1}, {id: 2}]}", None),
     "tables that differ": ("pipeline: tables\n" + RATES + "expect: {gold: [{total: 12}]}", "unexpected {total: 11}"),
@@ -136,7 +141,7 @@ CASES = {
     ),
     **{
         f"given {way}": (
-            f"given: {{orders: {way}.csv}}\nexpect: {{third: [{{part: 0.116666666667}}], copied: plain.csv}}",
+            f"given: {{orders: {way}.csv}}\nexpect: {{third: [{{part: 66.7166666667}}], copied: plain.csv}}",
             None,
         )
         for way in SAVED
@@ -154,7 +159,7 @@ def failures_in(report):
 def ran(tmp_path_factory):
     folder = tmp_path_factory.mktemp("tested")
     (folder / "pipelines.yaml").write_text(as_text(*PIPELINES))
-    for way, content in SAVED.items():
+    for way, content in {**SAVED, "day": b"day\n1/2/2024", "sum": b"id;amount\n1;1.234"}.items():
         (folder / f"{way}.csv").write_bytes(content)
     named = [
         f"name: {json.dumps(name)}\n{'' if text.startswith('pipeline') else 'pipeline: demo'}\n{text}"

@@ -12,6 +12,7 @@ from pyspark.sql import types as t
 
 from .. import jvm
 from ..run_files import Json
+from .spelling import AmbiguousError, Spelling
 
 _TIME = re.compile(r"(\d{4}-\d\d-\d\d)(?:[ T](\d\d?):(\d\d)(?::(\d\d)(\.\d{1,6})?)?)? ?(Z|[+-]\d\d:\d\d)?")
 _TIMES = (t.TimestampType, t.TimestampNTZType)
@@ -24,13 +25,14 @@ _LOOKS: list[tuple[t.DataType, str]] = [
     (t.DateType(), r"\d{4}-\d\d-\d\d"),
     (t.TimestampType(), _TIME.pattern),
 ]
+_EXAMPLES = {"date": "; write it as in 2024-01-31", "timestamp": "; write it as in 2024-01-31 08:30:00"}
 _EXACT = Context(prec=100)
 NULL: Json = {"null": None}
 
 
 class Cells:
-    def __init__(self, zone: str, has_decimal_commas: bool = False) -> None:
-        self._zone, self._has_decimal_commas = zone, has_decimal_commas
+    def __init__(self, zone: str, spelling: Spelling) -> None:
+        self._zone, self._spelling = zone, spelling
 
     def type_of(self, cells: Sequence[Json]) -> t.DataType:
         kinds = {kind for cell in cells for kind in cell} - {"null"}
@@ -39,7 +41,7 @@ class Cells:
             return self.struct_of(rows, list(dict.fromkeys(name for row in rows for name in row)))
         if kinds == {"list"}:
             return t.ArrayType(self.type_of([item for cell in cells for item in cell.get("list", ())]))
-        texts = [self._with_point(cell["bare"]) for cell in cells if "bare" in cell]
+        texts = [self._looks(cell["bare"]) for cell in cells if "bare" in cell]
         fitting = (type_ for type_, looks in _LOOKS if all(re.fullmatch(looks, text) for text in texts))
         return next(fitting, t.StringType()) if kinds == {"bare"} else t.StringType()
 
@@ -71,7 +73,8 @@ class Cells:
                 else self._scalar(content, wanted)
             )
         except (ValueError, KeyError, InvalidOperation):
-            raise ValueError(f"`{content}` is no {wanted.simpleString()}") from None
+            example = _EXAMPLES.get(wanted.typeName(), "; correct it, or the column's type")
+            raise ValueError(f"`{content}` is no {wanted.simpleString()}{example}") from None
 
     def row(self, row: Json, schema: t.StructType) -> Json:
         values = dict.fromkeys(schema.names)
@@ -80,17 +83,21 @@ class Cells:
             values[column.name] = self.value(cell, column.dataType)
         return values
 
-    def _with_point(self, text: str) -> str:
-        return text.replace(",", ".") if self._has_decimal_commas and text.count(",") == 1 else text
+    def _looks(self, text: str) -> str:
+        """What is ambiguous looks like a fraction or a date, and is refused as one."""
+        try:
+            return self._spelling.time(self._spelling.number(text))
+        except AmbiguousError:
+            return "2024-01-31" if "/" in text else "0.5"
 
     def _scalar(self, text: str, wanted: t.DataType) -> Any:
         if isinstance(wanted, t.BooleanType):
             return {"true": True, "false": False}[text.lower()]
         if isinstance(wanted, t.NumericType):
-            return _number(Decimal(self._with_point(text)), wanted)
+            return _number(Decimal(self._spelling.number(text)), wanted)
         if isinstance(wanted, t.DateType):
-            return datetime.date.fromisoformat(re.sub(r"[ T]00:00(:00)?$", "", text)).isoformat()
-        return self._time(text) if isinstance(wanted, _TIMES) else text
+            return datetime.date.fromisoformat(re.sub(r"[ T]00:00(:00)?$", "", self._spelling.time(text))).isoformat()
+        return self._time(self._spelling.time(text)) if isinstance(wanted, _TIMES) else text
 
     def _time(self, text: str) -> str:
         """On the clocks of the session's zone."""

@@ -11,8 +11,10 @@ from pyspark.sql import functions as f
 from pyspark.sql import types as t
 
 from ..columns import parse_schema, quoted
+from ..failures import RunError
 from ..run_files import Json
 from .cells import Cells, as_cell, column_of, parse
+from .spelling import AmbiguousError, AsWritten, Spelling
 
 _ROWS_SHOWN = 10
 _LOCAL_TIME = "yyyy-MM-dd'T'HH:mm:ss.SSSSSS"
@@ -21,7 +23,19 @@ _DIGITS = 12
 
 
 def _cells(spark: SparkSession, table: Json) -> Cells:
-    return Cells(str(spark.conf.get("spark.sql.session.timeZone")), table.get("hasDecimalCommas", False))
+    texts = (cell["bare"] for row in table.get("rows", ()) for cell in row.values() if "bare" in cell)
+    spelling = Spelling(texts, table["hasSemicolons"]) if table.get("isFromAFile") else AsWritten()
+    return Cells(str(spark.conf.get("spark.sql.session.timeZone")), spelling)
+
+
+def _typed(cells: Cells, table: Json, schema: t.StructType) -> list[Json]:
+    rows = []
+    for number, row in enumerate(table["rows"], 1):
+        try:
+            rows.append(cells.row(row, schema))
+        except (ValueError, AmbiguousError) as error:
+            raise RunError(f"row {number} of {table['label']}: {error}") from None
+    return rows
 
 
 def given(spark: SparkSession, table: Json, hints: t.StructType | None = None) -> DataFrame:
@@ -35,7 +49,7 @@ def given(spark: SparkSession, table: Json, hints: t.StructType | None = None) -
         schema = t.StructType([*(hinted.pop(column.name.lower(), column) for column in own), *hinted.values()])
     if not schema.fields:
         raise ValueError("there is no row to tell the columns from; write `{schema: id int, rows: []}`")
-    rows = json.dumps([cells.row(row, schema) for row in table["rows"]])
+    rows = json.dumps(_typed(cells, table, schema))
     parsed = f.from_json(f.lit(rows), t.ArrayType(schema), {"mode": "FAILFAST"})
     return spark.range(1, numPartitions=1).select(f.inline(parsed))
 
@@ -48,7 +62,7 @@ def differences(name: str, actual: DataFrame, table: Json) -> list[str]:
     texts = actual.select(f.to_json(f.struct(*map(quoted, schema.names)), options)).collect()
     own, written = _cells(spark, {}), _cells(spark, table)
     found = Counter(_line(own.row(as_cell(parse(text))["map"], schema), table) for (text,) in texts)
-    wanted = Counter(_line(written.row(row, schema), table) for row in table["rows"])
+    wanted = Counter(_line(row, table) for row in _typed(written, table, schema))
     if found == wanted:
         return []
     return [f"`{name}` differs:", *_listed("missing   ", wanted - found), *_listed("unexpected", found - wanted)]

@@ -116,9 +116,12 @@ fn take_tables(draft: &mut Draft, settings: &Value, translate: &mut Translate) {
 }
 
 fn take_configuration(draft: &mut Draft, key: &str, text: &str, translate: &mut Translate) {
-    let is_for_spark = key.starts_with("spark.") && !key.starts_with("spark.databricks.");
-    if key.starts_with("pipelines.") || !is_for_spark && name::check(key).is_err() {
-        return draft.note(format!("the configuration {} is left out", quoted(key)));
+    let is_for_spark = key.starts_with("spark.");
+    if key.starts_with("pipelines.") || key.starts_with("spark.databricks.") {
+        return draft.note(format!("only Databricks has the setting {}", quoted(key)));
+    }
+    if let (false, Err(fault)) = (is_for_spark, name::check(key)) {
+        return draft.note(format!("one configuration is left out, since {fault}"));
     }
     let in_scope = text.strip_prefix("{{secrets/").and_then(|rest| rest.strip_suffix("}}")?.split_once('/'));
     let is_secret = in_scope.is_some()
