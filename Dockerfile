@@ -5,7 +5,7 @@ WORKDIR /source
 COPY Cargo.toml Cargo.lock build.rs ./
 COPY runner runner
 COPY src src
-# The only C is in the TLS library and needs no libc, so the stock compiler will do.
+# The only C is in the TLS library and the Python parser, and the stock compiler will do for it.
 RUN CC=gcc cargo build --release --locked --target "$(uname -m)-unknown-linux-musl"
 
 FROM scratch

@@ -1,4 +1,4 @@
-# Needs Rust, Go, Java 17, Python 3.11 or later, make, and Maven for connectors. Everything else is installed into .tools/.
+# Needs Rust, Go (but for `make try`), Java 17, Python 3.11 or later, make, and Maven for connectors. Everything else is installed into .tools/.
 SHELL := bash
 .SHELLFLAGS := -eu -o pipefail -c
 .DELETE_ON_ERROR:
@@ -6,10 +6,11 @@ SHELL := bash
 PYTHON ?= python3
 VENV := .tools/venv/bin
 PYTEST := $(VENV)/python -m pytest
-STATIC := target/$(shell uname -m)-unknown-linux-musl/release/sparkpipe
-ON_THE_NODE = SPARKPIPE_BINARY=$(CURDIR)/$(STATIC) $(VENV)/python -m testbed.pods $(VENV)/python
+MUSL := $(shell uname -m)-unknown-linux-musl
+STATIC := target/$(MUSL)/release/sparkpipe
+ON_THE_NODE = SPARKPIPE_BINARY=$(CURDIR)/target/$(MUSL)/debug/sparkpipe $(VENV)/python -m testbed.pods $(VENV)/python
 
-.PHONY: help try build tools connectors demo cluster test test-lakes test-pods pod-cluster pod-tools node-packages quick lint test-spark-versions test-install static bench soak fuzz crds lock lock-jars
+.PHONY: help try build tools connectors demo cluster test test-lakes test-pods pod-cluster pod-tools node-packages quick lint test-spark-versions test-install static static-debug bench soak fuzz crds lock lock-jars
 
 help: ## List the targets
 	@grep -hE '^[a-z-]+:.*##' Makefile | sed -E 's/:.*## /\t/' | expand -t 22
@@ -36,10 +37,10 @@ test-lakes: tools connectors .tools/venv/classes.jsa build ## The tests on Hive,
 	$(WITH_CONNECTORS)/python -m pytest runner/tests/connectors
 	$(PYTEST) -n 2 tests/lakes
 
-test-pods: pod-tools static ## As root: the tests in real pods; ONLY="readme or kafka" picks some
+test-pods: pod-tools static-debug ## As root: the tests in real pods; ONLY="readme or kafka" picks some
 	$(ON_THE_NODE) -m pytest tests/pods -k "$(ONLY)" --durations=0 --durations-min=5
 
-pod-cluster: pod-tools static ## As root: a shell in the cluster of those tests
+pod-cluster: pod-tools static-debug ## As root: a shell in the cluster of those tests
 	@$(ON_THE_NODE) -m testbed.pods.cluster
 
 quick: tools build ## The tests that need neither a cluster nor Spark
@@ -64,6 +65,11 @@ test-install: tools build ## Install from a packaged crate, a git URL and a pack
 
 static: ## Run the Dockerfile's build command, without a container
 	eval "$$(sed -n 's/^RUN \(.*--target.*\|rustup .*\)/\1/p' Dockerfile)"
+
+# Optimising takes ten minutes more, and changes nothing that the tests in pods look at.
+static-debug:
+	rustup target add $(MUSL)
+	CC=gcc cargo build --locked --target $(MUSL)
 
 bench: tools connectors static .tools/bin/first-release ## Measure each figure of docs/performance.md; ROWS="render lint" picks some
 	SPARKPIPE_BINARY=$(CURDIR)/$(STATIC) $(VENV)/python -m testbed.bench $(ROWS)

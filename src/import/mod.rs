@@ -10,7 +10,7 @@ use serde_json::{Value, json};
 use crate::api::{self, names};
 use crate::document::{self, Object};
 pub use databricks::Folder;
-pub use stages::{Copy, jobs_among};
+pub use stages::{Staged, jobs_among};
 
 /// A pipeline, or one stage's copy of it.
 #[derive(Clone, Default)]

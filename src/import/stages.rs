@@ -12,7 +12,7 @@ use crate::parameters::{name, plain_secret};
 const INHERITED: [&str; 5] = ["values", "secrets", "runPolicy", "application", "applicationMetadata"];
 
 /// One stage's copy of a job.
-pub struct Copy<T> {
+pub struct Staged<T> {
     pub environment: String,
     pub name: String,
     pub job: T,
@@ -20,16 +20,16 @@ pub struct Copy<T> {
 
 /// The copies of each job, by the name of its pipeline. Names may differ by their environment's, as `orders-dev` and
 /// `prod-orders` do, and in any way if each environment has just one.
-pub fn jobs_among<T>(copies: Vec<Copy<T>>) -> Result<BTreeMap<String, Vec<Copy<T>>>, Fault> {
-    let stem = |copy: &Copy<T>| {
+pub fn jobs_among<T>(copies: Vec<Staged<T>>) -> Result<BTreeMap<String, Vec<Staged<T>>>, Fault> {
+    let stem = |copy: &Staged<T>| {
         let (name, stage) = (pipeline_name(&copy.name), &copy.environment);
         let stem = name.strip_suffix(&format!("-{stage}")).or(name.strip_prefix(&format!("{stage}-")));
         pipeline_name(&stem.map_or_else(|| name.replacen(&format!("-{stage}-"), "-", 1), str::to_owned))
     };
     let is_alone =
-        |copy: &Copy<T>| copies.iter().filter(|other| other.environment == copy.environment).count() == 1;
+        |copy: &Staged<T>| copies.iter().filter(|other| other.environment == copy.environment).count() == 1;
     let only_name = copies.iter().map(stem).min_by_key(String::len).filter(|_| copies.iter().all(is_alone));
-    let mut jobs: BTreeMap<_, Vec<Copy<T>>> = BTreeMap::new();
+    let mut jobs: BTreeMap<_, Vec<Staged<T>>> = BTreeMap::new();
     for copy in copies {
         let own = jobs.entry(only_name.clone().unwrap_or_else(|| stem(&copy))).or_default();
         if own.iter().any(|other| other.environment == copy.environment) {
@@ -57,8 +57,15 @@ pub(super) fn join(name: &str, mut stages: Vec<(String, Draft)>) -> Draft {
     for field in ["storage", "catalog", "database"] {
         make_value(&mut specs, &["declarative", field], &format!("pipeline_{field}"));
     }
+    let mut parameters = Object::new();
+    for own in specs.iter_mut().filter_map(|spec| spec.remove("parameters")) {
+        document::merge(&mut parameters, own.as_object().unwrap_or(&Object::new()));
+    }
     let first = specs.first().map(|first| (**first).clone()).unwrap_or_default();
     joined.spec = take_shared(&mut specs);
+    if !parameters.is_empty() {
+        joined.set(&["parameters"], parameters);
+    }
     for (environment, mut draft) in stages {
         drop_empty(&mut draft.spec);
         let (own, others): (Object, Object) =

@@ -164,12 +164,13 @@ include: [resources/*.yml]
 variables:
   schema: {{description: Where the tables go, default: "shop_${{bundle.target}}"}}
   least: {{default: 1}}
+  area: {{default: eu}}
   db_password: {{default: {CANARY}}}
 targets:
   dev: {{mode: development}}
   prod:
     variables: {{least: 10}}
-    resources: {{pipelines: {{sales_etl: {{configuration: {{region: eu}}}}}}}}
+    resources: {{pipelines: {{sales_etl: {{configuration: {{region: "${{var.area}}"}}}}}}}}
 """
 RESOURCES = """
 resources:
@@ -205,7 +206,7 @@ def test_a_bundles_targets_and_variables_become_environments_and_parameters(tmp_
     assert spec["runPolicy"] == {"schedule": "30 2 * * 1-5", "suspend": True}
     assert spec["environments"] == {
         "dev": {"runPolicy": {"trigger": "Manual"}},
-        "prod": {"values": {"least": "10", "region": "eu"}},
+        "prod": {"values": {"least": "10", "region": "${area}"}},
     }
     assert spec["secrets"] == {
         "api": {"name": "shop", "key": "api-key"},
@@ -217,6 +218,7 @@ def test_a_bundles_targets_and_variables_become_environments_and_parameters(tmp_
         "shop_prod",
         "s3a://change_me/sales-etl/prod",
     )
+    assert prod.parameters["region"] == "eu"
     assert (prod.parameters["least"], prod.spec["sparkConf"]["spark.sql.ansi.enabled"]) == ("10", "true")
 
 

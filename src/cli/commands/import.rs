@@ -15,7 +15,7 @@ use crate::cli::{Error, output};
 use crate::diagnostic::{Fault, Focus, Origin, Place, quoted};
 use crate::document::tree::Node;
 use crate::document::{weight, yaml};
-use crate::import::{Copy, Draft, Folder, databricks, jobs_among, kubeflow};
+use crate::import::{Draft, Folder, Staged, databricks, jobs_among, kubeflow};
 use crate::parameters::value_file::blank_comments;
 
 enum Job {
@@ -65,7 +65,7 @@ fn import_stages(stages: &[(String, PathBuf)], report: &mut Report) -> Result<Ve
             let environment = environment.clone();
             match job {
                 Job::Application(job) => {
-                    applications.push(Copy { environment, name: kubeflow::name_of(&job).to_owned(), job })
+                    applications.push(Staged { environment, name: kubeflow::name_of(&job).to_owned(), job })
                 }
                 Job::Databricks(job) if job.spec.contains_key("environments") => {
                     return Err(Fault::new(
@@ -74,7 +74,7 @@ fn import_stages(stages: &[(String, PathBuf)], report: &mut Report) -> Result<Ve
                     )
                     .into());
                 }
-                Job::Databricks(job) => settings.push(Copy { environment, name: job.name.clone(), job }),
+                Job::Databricks(job) => settings.push(Staged { environment, name: job.name.clone(), job }),
             }
         }
     }

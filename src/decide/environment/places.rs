@@ -50,34 +50,41 @@ impl<'a> Environment<'_, 'a> {
         Some(None)
     }
 
-    /// Frees the extra places of runs that have ended. Where there are too many, those that have not started
-    /// go back to the queue.
     pub(super) fn free_extra_places(&mut self) -> Option<()> {
-        let (facts, name) = (self.planner.facts, self.record.name.clone());
         for (index, extra) in self.record.extra_runs.clone().iter().enumerate().rev() {
-            let is_to_go = match facts.run(&extra.run_uid) {
-                None => self.planner.has_seen_live(Subject::Run, &extra.run).then_some(true)?,
-                Some(run) if run.status.is_finished() => true,
-                Some(run) if run.status.application_uid.is_some() || facts.application_of(run).is_some() => {
-                    false
-                }
-                Some(_) => {
-                    let others = Others::among(facts, &name, &self.runs_at_work());
-                    self.places_taken() > others.leave(occupancy::capacity(facts, &name))
-                }
-            };
-            if is_to_go && self.has_left(extra)? {
+            if self.is_to_leave(extra)? && self.has_left(extra)? {
                 self.record.extra_runs.remove(index);
-                let last_end =
-                    self.holder().filter(|run| run.is_operators()).and_then(|run| run.status.completion_time);
-                if let Some(run) =
-                    facts.run(&extra.run_uid).filter(|run| run.status.completion_time >= last_end)
-                {
-                    self.record.end_stall_if_mended(run);
-                }
+                self.note_outcome(extra);
             }
         }
         Some(())
+    }
+
+    /// It has ended. Or else there are too many, and since it has not started, it goes back to the queue.
+    fn is_to_leave(&mut self, extra: &ExtraRun) -> Option<bool> {
+        let (facts, name) = (self.planner.facts, &self.record.name);
+        let Some(run) = facts.run(&extra.run_uid) else {
+            return self.planner.has_seen_live(Subject::Run, &extra.run).then_some(true);
+        };
+        if run.status.is_finished()
+            || run.status.application_uid.is_some()
+            || facts.application_of(run).is_some()
+        {
+            return Some(run.status.is_finished());
+        }
+        let places = Others::among(facts, name, &self.runs_at_work()).leave(occupancy::capacity(facts, name));
+        Some(self.places_taken() > places)
+    }
+
+    /// A success ends a stall only if it has come after the failure.
+    fn note_outcome(&mut self, extra: &ExtraRun) {
+        let failed_at =
+            self.holder().filter(|run| run.is_operators()).and_then(|run| run.status.completion_time);
+        if let Some(run) = self.planner.facts.run(&extra.run_uid)
+            && run.status.completion_time >= failed_at
+        {
+            self.record.end_stall_if_mended(run);
+        }
     }
 
     /// The user's run that the operator's waits for. One that is stuck is named only if all depends on it.

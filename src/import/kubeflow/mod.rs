@@ -5,7 +5,7 @@ mod secrets;
 
 use serde_json::Value;
 
-use super::{Copy, Draft, drop_empty, each_text, pipeline_name, stages};
+use super::{Draft, Staged, drop_empty, each_text, pipeline_name, stages};
 use crate::api::{application, names};
 use crate::diagnostic::{Fault, listed, quoted};
 use crate::document::{Object, scalar};
@@ -60,10 +60,10 @@ pub fn import(manifest: &Value) -> Draft {
 }
 
 /// The copies share one Secret, unless their secrets differ.
-pub fn import_copies(name: &str, copies: &[Copy<Value>]) -> Draft {
+pub fn import_copies(name: &str, copies: &[Staged<Value>]) -> Draft {
     let found = Vec::from_iter(copies.iter().map(|copy| convert(&copy.job, name, name).1));
     let is_shared = found.windows(2).all(|pair| pair[0] == pair[1]);
-    let stage = |copy: &Copy<Value>| {
+    let stage = |copy: &Staged<Value>| {
         let secret = if is_shared { name.to_owned() } else { format!("{name}-{}", copy.environment) };
         (copy.environment.clone(), convert(&copy.job, name, &secret).0)
     };
