@@ -121,7 +121,7 @@ fn it_finds_faults_that_are_put_back() {
         (Relapse::StreamIsReadyAtOnce, 7),
         (Relapse::SidecarIsOverlooked, 8),
         (Relapse::BlockedRunStays, 8),
-        (Relapse::FollowersSleep, 8),
+        (Relapse::FollowersSleep, 7),
     ] {
         let finding =
             search(1, 200_000, Some(relapse)).err().unwrap_or_else(|| panic!("{relapse:?} went unseen"));
