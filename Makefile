@@ -33,7 +33,7 @@ test: tools .tools/venv/classes.jsa build lint ## Every check, and the tests tha
 	cargo test --locked
 	$(PYTEST) -n 3 --dist loadfile --no-loadscope-reorder
 
-test-lakes: tools connectors .tools/venv/classes.jsa build ## The tests on Hive, Delta, Iceberg and PostgreSQL
+test-lakes: tools connectors .tools/venv/classes.jsa build ## The tests on Hive, Delta, Iceberg and PostgreSQL, and of tables that are damaged
 	$(WITH_CONNECTORS)/python -m pytest runner/tests/connectors
 	$(PYTEST) -n 2 tests/lakes
 

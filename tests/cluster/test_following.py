@@ -23,12 +23,14 @@ def day(number):
 
 
 def finish_on(space, pipeline, time, state="COMPLETED", **spec):
-    """One whole run of a user's."""
+    """One whole run of a user's, which followers that are applied before it see, and later ones do not."""
+    space.settle()
     name = f"{pipeline}-{len(space.names('sparkpipelineruns'))}"
     space.apply(run(name, pipeline, time=time, **spec))
     space.run(name, "Starting")
     space.report(name, state)
     space.run(name, "Succeeded" if state == "COMPLETED" else "Failed")
+    space.settle()
 
 
 def finish_own(space, pipeline, state="COMPLETED"):
