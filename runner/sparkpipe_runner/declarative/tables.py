@@ -194,6 +194,8 @@ class FileTable(Table):
             not name.startswith(("_", ".")) for name in self.folders.names(self.folder or "")
         ):
             raise ValueError(f"{self.folder} has files that no stream wrote, which would be hidden; {REFRESH}")
+        # Spark would log an exception for a table whose folder is not there.
+        self.folders.make(self.folder or "")
         whole = super().make_room(schema)
         note = {"format": self.format, "schema": whole.jsonValue()}
         if self.folders.read(self._note) != note:
