@@ -19,7 +19,8 @@ from .watcher import Watcher
 _PAUSE_SECONDS = 0.02
 _OPERATIONS_PER_KILL = 150
 _OPERATIONS_PER_RESTART = 2500
-_SECONDS_TO_SETTLE = 240
+# A backlog may take any time, as long as runs go on starting.
+_SECONDS_WITHOUT_A_START = 120
 
 
 def soak(operations: int, seed: int, sabotages: bool) -> list[str]:
@@ -58,15 +59,17 @@ def soak(operations: int, seed: int, sabotages: bool) -> list[str]:
 
 def _settle(actor: Actor, watcher: Watcher) -> list[str]:
     """Finishes every batch, and returns what is untrue unless all has been true for a second."""
-    deadline = time.monotonic() + _SECONDS_TO_SETTLE
-    true_since = time.monotonic()
+    true_since = last_start = time.monotonic()
+    started = len(watcher.applications)
     while time.monotonic() - true_since < 1:
         actor.attempt(actor.advance)
         actor.attempt(actor.release)
         time.sleep(_PAUSE_SECONDS)
+        if len(watcher.applications) > started:
+            started, last_start = len(watcher.applications), time.monotonic()
         if found := untruths(watcher, actor.triggered):
             true_since = time.monotonic()
-            if true_since > deadline:
+            if watcher.violations or true_since > last_start + _SECONDS_WITHOUT_A_START:
                 return watcher.violations + found
     return watcher.violations
 

@@ -130,6 +130,10 @@ impl Environment<'_> {
         }
         let has_twin =
             |run: &&Rc<Run>| holders.iter().any(|other| other.time == run.time && other.id.uid != run.id.uid);
+        // The operator's run learns its time when it is created, and keeps its place if it then has a twin.
+        if holders.len() >= self.settings.places() && waiting.iter().all(has_twin) {
+            return true;
+        }
         let is_operators_turn = holders.iter().any(|run| run.is_operators());
         let waits_for_twin = self.entry.reason == Some(Reason::Queued)
             && working.iter().any(|run| Some(run.time) == self.due_time());
