@@ -19,7 +19,7 @@ pub const REVISION_ANNOTATION: &str = "sparkpipe.dev/revision";
 pub const STREAM_ANNOTATION: &str = "sparkpipe.dev/stream";
 pub const TIME_TO_LIVE_ANNOTATION: &str = "sparkpipe.dev/time-to-live-seconds";
 
-const LONGEST_LABEL: usize = 63;
+pub const LONGEST_LABEL: usize = 63;
 const DRIVER_SUFFIX: &str = "-driver";
 const LONGEST_CHILD: usize = LONGEST_LABEL - DRIVER_SUFFIX.len();
 
@@ -80,6 +80,11 @@ pub fn is_dns_label(name: &str) -> bool {
 /// Whether Kubernetes accepts `name` for a ConfigMap, a Secret or a custom resource.
 pub fn is_object_name(name: &str) -> bool {
     name.len() <= 253 && name.split('.').all(is_name_part)
+}
+
+/// A pipeline's name is also the value of a label.
+pub fn is_pipeline_name(name: &str) -> bool {
+    name.len() <= LONGEST_LABEL && is_object_name(name)
 }
 
 /// Whether Kubernetes accepts `key` in the data of a ConfigMap or Secret.

@@ -50,11 +50,11 @@ impl Draft {
 
 /// The nearest valid name.
 fn pipeline_name(written: &str) -> String {
-    if names::is_object_name(written) && written.len() <= 63 {
+    if names::is_pipeline_name(written) {
         return written.to_owned();
     }
     let name = words_of(written).join("-");
-    let name = name[..name.len().min(63)].trim_end_matches('-');
+    let name = name[..name.len().min(names::LONGEST_LABEL)].trim_end_matches('-');
     if name.is_empty() { "imported".to_owned() } else { name.to_owned() }
 }
 

@@ -66,7 +66,7 @@ pub fn check_count(spec: &PipelineSpec) -> Result<(), Diagnostic> {
 pub(super) fn check(pipeline: &Pipeline, environment: &str) -> Result<(), Diagnostics> {
     let mut diagnostics = Diagnostics::default();
     let place = Place::spec().key("environments");
-    if !names::is_object_name(&pipeline.name) || pipeline.name.len() > 63 {
+    if !names::is_pipeline_name(&pipeline.name) {
         let cause = format!("{} is not a valid name for a pipeline", quoted(&pipeline.name));
         let fault = Fault::new(cause, "use at most 63 lower-case letters, digits, `-` and `.`");
         diagnostics.push(fault.at(&Place::root(Origin::Pipeline).key("metadata").key("name")));

@@ -84,14 +84,14 @@ pub fn place_of_after(spec: &PipelineSpec, environment: &str) -> Place {
 pub(super) fn followed(layers: &[Layer]) -> Vec<String> {
     match (trigger(layers), inherited(layers, |policy| policy.after.as_ref())) {
         (Trigger::After | Trigger::Schedule, Some((names, _))) if names.len() <= limits::UPSTREAMS => {
-            BTreeSet::from_iter(names).into_iter().filter(|name| is_pipeline_name(name)).cloned().collect()
+            BTreeSet::from_iter(names)
+                .into_iter()
+                .filter(|name| names::is_pipeline_name(name))
+                .cloned()
+                .collect()
         }
         _ => Vec::new(),
     }
-}
-
-fn is_pipeline_name(name: &str) -> bool {
-    names::is_object_name(name) && name.len() <= 63
 }
 
 pub(super) fn check_after(layers: &[Layer], diagnostics: &mut Diagnostics) {
@@ -108,7 +108,7 @@ pub(super) fn check_after(layers: &[Layer], diagnostics: &mut Diagnostics) {
         diagnostics
             .push(Fault::new(cause, "follow a pipeline that follows some of them").on_key().at(&place));
     }
-    for (index, name) in names.iter().enumerate().filter(|(_, name)| !is_pipeline_name(name)) {
+    for (index, name) in names.iter().enumerate().filter(|(_, name)| !names::is_pipeline_name(name)) {
         let cause = format!("{} cannot be the name of a pipeline", quoted(name));
         let fault = Fault::new(cause, "write its `metadata.name`, with no namespace and no placeholder");
         diagnostics.push(fault.at(&place.index(index)));
