@@ -98,7 +98,7 @@ node-packages:
 
 .tools/bin/first-release:
 	@echo "Building the first release, once. It takes about 4 min."
-	@folder=$$(mktemp -d); trap 'rm -rf $$folder' EXIT; git archive 502738a | tar -x -C $$folder; \
+	@mkdir -p $(@D); folder=$$(mktemp -d); trap 'rm -rf $$folder' EXIT; git archive 502738a | tar -x -C $$folder; \
 	  (cd $$folder && cargo build -q --locked --target-dir target) && cp $$folder/target/debug/sparkpipe $@
 
 .tools/bin/cargo-fuzz:
