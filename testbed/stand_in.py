@@ -67,6 +67,9 @@ def start_pod(client: Client, pod: str, age: float = 0) -> None:
 
 def end_pod(client: Client, pod: str, code: int, message: str = "") -> None:
     ending = {"exitCode": code, "reason": "Error" if code else "Completed", "message": message}
+    # A kubelet keeps the start time, and the operator may not have seen the driver while it ran.
+    for container in (client.get("pods", pod) or {}).get("status", {}).get("containerStatuses", []):
+        ending.update(container["state"].get("running", {}))
     status = {
         "phase": "Failed" if code else "Succeeded",
         "containerStatuses": [container_status({"terminated": ending})],
