@@ -30,6 +30,10 @@ class Source:
     rescued_column: str | None
     partition_columns: list[str] | None
 
+    @property
+    def separator(self) -> str:
+        return (self.options.get("sep") or self.options.get("delimiter") or ",").replace("\\t", "\t")
+
 
 @dataclass
 class Known:
@@ -91,7 +95,7 @@ def _extend(schema: StructType, columns: list[StructField]) -> None:
 def _header_number(folders: Folders, source: Source, file: str, headers: list[list[str]]) -> int:
     options = source.options
     line = folders.first_line(file, options.get("encoding") or options.get("charset") or "UTF-8")
-    separator = (options.get("sep") or options.get("delimiter") or ",").replace("\\t", "\t")
+    separator = source.separator
     # Python's reader takes a single character.
     cells = next(
         csv.reader([line.replace(separator, "\x1f")], delimiter="\x1f", quotechar=options.get("quote") or '"'), []

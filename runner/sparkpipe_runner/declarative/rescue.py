@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 from typing import Any
 
 from pyspark.sql import Column, DataFrame, SparkSession
@@ -15,7 +16,8 @@ from .inference import Known, Source, has_header
 # In the failure of a batch that has a file whose header has not been read.
 UNSEEN_FILE = "a CSV file has arrived since the headers were read"
 _CELLS, _HEADER, _FILE, _OWN_FILE = (f"_sparkpipe_{name}" for name in ("cells", "header", "file", "own_file"))
-# How many cells beyond the header's a row may have before Spark drops some.
+_WHOLE_LINE = "_whole_line"
+# How many cells beyond the header's are rescued one by one. Spark drops any more, so then the whole line is rescued.
 _SPARE_CELLS = 16
 _TEXTS = t.MapType(t.StringType(), t.StringType())
 _FORMAT_OPTIONS = {"date": "dateformat", "timestamp": "timestampformat"}
@@ -68,8 +70,9 @@ def _csv_cells(spark: SparkSession, reader: Any, source: Source, known: Known) -
     headers = known.headers if has_header(source) else [known.columns.names]
     names = [f"_c{position}" for position in range(max(map(len, headers), default=0) + _SPARE_CELLS)]
     reader = reader.options(header=has_header(source), enforceSchema=True, mode="PERMISSIVE")
-    rows = reader.schema(", ".join(f"{name} string" for name in names)).csv(source.path)
-    padded = [[*header, *names[len(header) :]] for header in headers]
+    reader = reader.option("columnNameOfCorruptRecord", _WHOLE_LINE)
+    rows = reader.schema(", ".join(f"{name} string" for name in (*names, _WHOLE_LINE))).csv(source.path)
+    padded = [[*header, *names[len(header) :], _WHOLE_LINE] for header in headers]
     if not has_header(source):
         header = f.array(*map(f.lit, padded[0]))
     else:
@@ -80,8 +83,19 @@ def _csv_cells(spark: SparkSession, reader: Any, source: Source, known: Known) -
         rows = own.join(numbers, f.col(_OWN_FILE) == f.col(_FILE), "left")
         chosen = f.from_json(f.lit(json.dumps(padded)), "array<array<string>>")[f.col(_HEADER)]
         header = f.when(f.col(_HEADER).isNull(), f.raise_error(UNSEEN_FILE)).otherwise(chosen)
-    cells: DataFrame = rows.select(f.map_from_arrays(header, f.array(*names)).alias(_CELLS))
+    values = f.array(*names, f.when(_has_more_cells(names, source.separator), f.col(_WHOLE_LINE)))
+    cells: DataFrame = rows.select(f.map_from_arrays(header, values).alias(_CELLS))
     return cells
+
+
+def _has_more_cells(names: list[str], separator: str) -> Column:
+    """A separator that is in no cell parts two. Those at the end of a line part only empty ones."""
+
+    def separators(text: Column) -> Column:
+        return f.size(f.split(text, re.escape(separator))) - 1
+
+    line = f.regexp_replace(_WHOLE_LINE, rf"(?:{re.escape(separator)})++\s*$", "")
+    return separators(line) - separators(f.concat_ws("", *names)) >= len(names)
 
 
 def _same_spelling(file: str) -> str:
