@@ -1,6 +1,7 @@
 """One pipeline with every construct, in three drivers with new input between, and a fourth that is killed."""
 
 import collections
+import csv
 import gzip
 import json
 import os
@@ -17,7 +18,7 @@ TABLES = [
     *("raw_orders", "shops", "parts", "orders", "labelled", "most", "first_of_each", "both", "latest", "history"),
     *("revenue", "old_spelling", "published", "sql_orders", "sql_shops", "all_shops", "numbered", "sql_history"),
     *("other.placed", "closed_minutes", "in_lima", "fixed_columns", "packed", "documents", "lines", "odd_numbers"),
-    *("names", "seeded"),
+    *("names", "seeded", "of_two_flows", "ragged"),
 ]
 ORDERS = [
     [
@@ -33,6 +34,7 @@ ORDERS = [
     ],
 ]
 SHOPS = [["shop,size", "a,1"], ["\ufeffsize,shop", '2,"b, c"'], ["shop,open,size", "d,true,3,stray"]]
+RAGGED = [f'0,"{"a," * 40}"', f"1,b{',' * 40}", f"2,c{',' * 40}far out"]
 PARTS = [{"part": [1]}, {"part": [2], "colour": ["red"]}, {"part": [3]}]
 EVENTS = change_events.deliveries()
 
@@ -47,6 +49,7 @@ def runs(tmp_path_factory):
             (9e8 - number, 9e8 - 9e7 * number),
         )
         lake.add(f"shops/lot {number}.csv", *SHOPS[number])
+        lake.add(f"ragged/{number}.csv", "id,text", RAGGED[number])
         lake.add(f"events/{number}.json", *EVENTS[number])
         pandas.DataFrame(PARTS[number]).to_parquet(lake.add(f"parts/day=d{number}/0.parquet"))
         packed = f"name;size{';more' * number}\nJosé;{number}{';x' * number}\n".replace(";more;more", ";more;most")
@@ -58,6 +61,7 @@ def runs(tmp_path_factory):
         exported = [
             json.loads(line) for path in lake.folder.glob("export/*.json") for line in path.read_text().splitlines()
         ]
+        tables["as_table"] = [row for path in lake.folder.glob("csv/*.csv") for row in csv.DictReader(path.open())]
         runs.append({**tables, "export": exported, "log": lake.log, "folder": lake.folder})
     return runs
 
@@ -110,6 +114,12 @@ def test_auto_loader_for_csv_goes_by_each_files_header(run, number):
         assert (last["open"], json.loads(last["_rescued_data"])["_c3"]) == (True, "stray")
 
 
+def test_auto_loader_for_csv_keeps_a_line_with_far_too_many_cells(run, number):
+    assert rows(run["ragged"], "id", "text") == [("0", "a," * 40), ("1", "b"), ("2", "c")][: number + 1]
+    rescued = [json.loads(row["_rescued_data"])["_whole_line"] for row in run["ragged"] if row["_rescued_data"]]
+    assert [line.strip() for line in rescued] == RAGGED[2 : number + 1]
+
+
 def test_auto_loader_for_parquet_adds_columns_and_those_of_folders(run, number):
     found = [(row["part"], row.get("colour"), row["day"], row["_rescued_data"]) for row in run["parts"]]
     assert sorted(found) == [(1, None, "d0", None), (2, "red", "d1", None), (3, None, "d2", None)][: number + 1]
@@ -139,8 +149,9 @@ def test_streams_aggregate_and_keep_their_state(run, orders):
 
 
 def test_each_flow_of_a_table_and_a_sink_has_all_its_rows_once(run, orders):
-    assert rows(run["both"], "id") == same([key * sign] for key, *_ in orders for sign in (1, -1))
-    assert rows(run["export"], "id") == same([key] for key, *_ in orders)
+    signed = [key * sign for key, *_ in orders for sign in (1, -1)]
+    assert rows(run["both"], "id") == rows(run["export"], "id") == same([key] for key in signed)
+    assert rows(run["as_table"], "id") == same([str(key)] for key in signed)
     assert rows(run["numbered"], "id") == same([[-2], *([key] for key, *_ in orders)])
     assert rows(run["seeded"], "id") == [(1,), (3,)]
     assert len({row["number"] for row in run["numbered"]} - {None}) == len(run["numbered"])
@@ -159,7 +170,8 @@ def test_sql_of_every_age_reads_the_present_rows(run, orders):
 
 def test_changes_with_late_events_and_deletes(run, number):
     events, versions = so_far(EVENTS, number), ("id", "name", "city", "__START_AT", "__END_AT")
-    assert rows(run["latest"], "id", "name", "city") == same(change_events.latest(events))
+    for table in ("latest", "of_two_flows"):
+        assert rows(run[table], "id", "name", "city") == same(change_events.latest(events))
     assert rows(run["history"], *versions) == same(change_events.history(events))
     assert rows(run["sql_history"], *versions) == same(change_events.history(events, ["name"], ignores_nulls=True))
     named = [event for event in events if event["op"] != "upsert" or event["name"]]

@@ -8,6 +8,7 @@ from pyspark.sql import DataFrame
 
 from .. import executions, session
 from ..failures import RunError
+from . import safeguards
 from .definitions import Dataset, Flow, Kind
 from .flows import Flows
 from .graph import Graph, Node, Reading
@@ -90,9 +91,8 @@ class Builder:
 
     def _run_flows(self, node: Node, table: Table | None, progress: Progress, calls: list[_Call]) -> None:
         dataset, results = node.dataset, self._graph.results
-        has_once_flows = any(flow.is_once for flow in dataset.flows)
-        if table and table.is_registered and not progress.has_checkpoints() and not has_once_flows:
-            self._require_empty(table)
+        if table:
+            safeguards.require_known_rows(table, progress)
         progress.note(sources={**progress.facts.get("sources", {}), **_refreshes_of_sources(calls)})
         for call in calls:
             self._run_flow(node, call, table, progress)
@@ -106,11 +106,11 @@ class Builder:
             results.wrote(dataset.name, 0)
 
     def _table(self, node: Node) -> Table | None:
-        return None if node.dataset.kind == Kind.SINK else self._graph.catalog.table(node.dataset, node.name)
-
-    def _require_empty(self, table: Table) -> None:
-        if not table.read().isEmpty():
-            raise RunError(f"it has rows but no checkpoint, so they would be doubled; {REFRESH}")
+        if node.dataset.kind == Kind.SINK:
+            return None
+        table = self._graph.catalog.table(node.dataset, node.name)
+        node.format = table.format
+        return table
 
     def _materialize(self, node: Node, table: Table, progress: Progress, rows: DataFrame) -> None:
         graph, (flow,) = self._graph, node.dataset.flows
@@ -133,12 +133,8 @@ class Builder:
         flow, rows, reading = call
         if not rows.isStreaming and not (flow.is_once and table):
             raise TypeError(f"the flow `{flow.name}` reads no stream; read one, or make it a materialized view")
-        if (flow.changes is None) != (node.dataset.flows[0].changes is None):
-            raise TypeError("a table takes either changes or appended rows, and not both")
-        for source, skips_changes in reading.streamed.items():
-            if source.is_rewritten and not skips_changes and progress.checkpoint(flow).committed >= 0:
-                cause = f"it streams from `{source.dataset.name}`, whose rows are rewritten, so it would get them again"
-                raise RunError(f"{cause}; read that as a batch, or {REFRESH}")
+        safeguards.require_checkpoint(flow, progress)
+        safeguards.refuse_rewritten_sources(self._graph, flow, rows, reading, progress.checkpoint(flow))
         with session.temporarily(self._graph.spark, {**node.dataset.spark_conf, **flow.spark_conf}):
             # The batch with a file that has come meanwhile is planned by now. The next attempt knows its header.
             if not self._has_read_all(node, flow, rows, table, progress):
@@ -148,6 +144,8 @@ class Builder:
             self.count_checks([])
         if flow.is_once:
             progress.note(once=[*progress.facts.get("once", []), flow.name])
+        else:
+            progress.note_stream(flow)
 
     def _has_read_all(self, node: Node, flow: Flow, rows: DataFrame, table: Table | None, progress: Progress) -> bool:
         try:
@@ -171,7 +169,7 @@ def _is_materialized(dataset: Dataset, calls: list[_Call]) -> bool:
 
 
 def _refreshes_of_sources(calls: list[_Call]) -> dict[str, int]:
-    sources = [source for call in calls for source in call.reading.streamed]
+    sources = [source for call in calls for source, _ in call.reading.streamed]
     return {source.name.key: source.progress.refreshes for source in sources if source.progress}
 
 

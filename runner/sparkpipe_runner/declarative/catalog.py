@@ -25,6 +25,7 @@ class Catalog:
         self._spark, self._results, self._format = spark, results, settings.get("format")
         self._private_prefix = "private_" + re.sub(r"\W", "_", pipeline) + "_"
         self._databases: set[Namespace] = set()
+        self._owners: dict[str, Dataset] = {}
         self.folders = Folders(spark)
         self.storage = storage.qualified(spark, settings["storage"])
         self.namespace = Namespace(settings["catalog"] or self._default_catalog(), settings["database"] or "default")
@@ -76,17 +77,28 @@ class Catalog:
         self.create_database(Namespace(name.catalog, name.database))
         existing = Existing.at(self._spark, Target("", format=dataset.format or self._format, table=name.sql))
         format_, folder = existing.format, existing.folder
-        if not existing.is_table and dataset.path:
-            folder = storage.qualified(self._spark, dataset.path)
+        wanted = storage.qualified(self._spark, dataset.path) if dataset.path else None
+        if existing.is_table and wanted and wanted != folder:
+            self._results.warn(f"{dataset.culprit} stays in {folder}; to move it, drop it and do a full refresh")
+        elif wanted:
+            folder = wanted
         elif not existing.is_table and name.catalog.lower() == BUILT_IN and format_ != "iceberg":
             folder = self._new_folder(name)
         if not existing.is_table and folder:
             format_ = self._format_in(folder) or format_
+        if folder:
+            self._claim(folder, dataset)
         is_plain = format_ in PLAIN_FILES and name.catalog.lower() == BUILT_IN
         kind = FileTable if is_plain else LakeTable
         table = kind(self._spark, self.folders, self._results, dataset, name, format_, folder, existing.is_table)
         table.find_again()
         return table
+
+    def _claim(self, folder: str, dataset: Dataset) -> None:
+        for taken, owner in self._owners.items():
+            if owner is not dataset and (storage.is_within(folder, taken) or storage.is_within(taken, folder)):
+                raise ValueError(f"it would share {folder} with {owner.culprit}; give each a folder of its own")
+        self._owners[folder] = dataset
 
     def _new_folder(self, name: Name) -> str:
         is_volatile = self._spark.conf.get("spark.sql.catalogImplementation") == "in-memory"

@@ -69,6 +69,12 @@ class Changes:
     tracked: Sequence[str] | None = None
     untracked: Sequence[str] = ()
 
+    @property
+    def rules(self) -> list[object]:
+        """All that decides how events become rows, in a form that can be stored."""
+        columns = [sorted(map(str.lower, names)) for names in (self.keys, self.tracked or (), self.untracked)]
+        return [*columns, self.keeps_history, self.ignores_null_updates]
+
 
 @dataclass
 class Flow:

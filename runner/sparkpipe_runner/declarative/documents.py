@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from typing import Any
+from typing import Any, Mapping
 
 from pyspark.sql import SparkSession
 
@@ -12,9 +12,12 @@ from ..run_files import Json
 
 
 class Folders:
-    def __init__(self, spark: SparkSession) -> None:
-        self._spark = spark
+    def __init__(self, spark: SparkSession, options: Mapping[str, str] | None = None) -> None:
+        """A sink's `options` can hold the keys to its file system."""
+        self._spark, self._options = spark, options or {}
         self._settings = spark._jsparkSession.sessionState().newHadoopConf()
+        for key, value in self._options.items():
+            self._settings.set(key, value)
 
     def locate(self, url: str) -> tuple[Any, Any]:
         path = jvm.java_class("org.apache.hadoop.fs.Path")(url)
@@ -29,11 +32,15 @@ class Folders:
         return [each.getPath().getName() for each in file_system.listStatus(path)] if file_system.exists(path) else []
 
     def last_batch(self, log: str) -> int:
-        return storage.last_batch(self._spark, log, {})
+        return storage.last_batch(self._spark, log, self._options)
 
     def make(self, url: str) -> None:
         file_system, path = self.locate(url)
         file_system.mkdirs(path)
+
+    def touch(self, url: str) -> None:
+        file_system, path = self.locate(url)
+        file_system.create(path, True).close()
 
     def delete(self, url: str) -> None:
         file_system, path = self.locate(url)

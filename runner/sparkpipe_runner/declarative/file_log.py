@@ -6,7 +6,7 @@ So here each batch gets the log's next number, and a ledger says beforehand whos
 
 from __future__ import annotations
 
-from typing import Any, Sequence
+from typing import Any, Mapping, Sequence
 
 from pyspark.sql import DataFrame
 
@@ -18,8 +18,16 @@ _EXECUTION = "org.apache.spark.sql.execution"
 
 
 class FileLog:
-    def __init__(self, folders: Folders, folder: str, format_: str, partition_columns: Sequence[str] = ()) -> None:
+    def __init__(
+        self,
+        folders: Folders,
+        folder: str,
+        format_: str,
+        partition_columns: Sequence[str] = (),
+        options: Mapping[str, str] | None = None,
+    ) -> None:
         self._folders, self.folder, self._format, self._partition_columns = folders, folder, format_, partition_columns
+        self._options = {**(options or {}), "path": folder}
         self._log, self._ledger = f"{folder}/_spark_metadata", f"{folder}/_sparkpipe_flows"
 
     def exists(self) -> bool:
@@ -65,4 +73,4 @@ class FileLog:
         if jvm.class_of(format_).endswith("V2"):
             format_ = format_.fallbackFileFormat().newInstance()
         partitions = scala.toSeq(list(self._partition_columns))
-        return sink(spark._jsparkSession, self.folder, format_, partitions, scala.toScalaMap({"path": self.folder}))
+        return sink(spark._jsparkSession, self.folder, format_, partitions, scala.toScalaMap(self._options))

@@ -12,16 +12,19 @@ from pyspark.sql import functions as f
 from pyspark.sql.types import StructType
 
 from .. import jvm
-from ..failures import RunError, blame
+from ..failures import blame
 from ..stream_counts import StreamCounts
 from ..streams import Streams
+from ..targets import PLAIN_FILES, Existing, Target
 from . import changes, schemas
 from .definitions import Changes, Expectation, Flow
+from .documents import Folders
 from .file_log import FileLog
 from .graph import Graph, Node
 from .progress import Checkpoint, Progress
+from .safeguards import require_data
 from .schemas import Declared
-from .tables import REFRESH, FileTable, Table
+from .tables import FileTable, Table
 
 _Append = Callable[[DataFrame, str, int], None]
 
@@ -35,12 +38,26 @@ class Flows:
     def fill_sink(self, node: Node, flow: Flow, rows: DataFrame, checkpoint: Checkpoint) -> None:
         dataset = node.dataset
         rows = self._graph.checked(node, flow, rows)
-        counts = StreamCounts(rows, self._graph.results, self._counted_checks)
-        writer = counts.count_rows(dataset.name, is_counted_by_spark=False).writeStream.format(dataset.format or "")
         options = dict(dataset.properties)
         table = options.pop("tableName", None)
+        if (dataset.format or "").lower() in PLAIN_FILES:
+            log = _log_of_sink(rows, Target(dataset.name, format=dataset.format, table=table, options=options))
+            self._fill_files(node, flow, rows, log, checkpoint)
+            return
+        counts = StreamCounts(rows, self._graph.results, self._counted_checks)
+        writer = counts.count_rows(dataset.name, is_counted_by_spark=False).writeStream.format(dataset.format or "")
         writer = writer.options(**options).option("checkpointLocation", checkpoint.folder).trigger(availableNow=True)
         self._await(Streams(self.stopping), flow, lambda: writer.toTable(table) if table else writer.start(), counts)
+
+    def _fill_files(self, node: Node, flow: Flow, rows: DataFrame, log: FileLog, checkpoint: Checkpoint) -> None:
+        """Spark's own sink would skip the batches of a second flow, and those after a full refresh."""
+        unnoted = _unnoted_batch(node, log, checkpoint)
+
+        def append(batch: DataFrame, flow_id: str, number: int) -> None:
+            if number != unnoted:
+                self._graph.results.wrote(node.dataset.name, log.append(batch, flow_id, number))
+
+        self._stream(flow, rows, checkpoint, append, "append")
 
     def append(self, node: Node, flow: Flow, rows: DataFrame, table: Table, checkpoint: Checkpoint) -> None:
         declared = Declared.of(self._graph.spark, node.dataset.schema)
@@ -48,14 +65,12 @@ class Flows:
         if rows.isStreaming and not self._can_append(rows):
             self._rewrite(node, flow, rows, table, checkpoint)
             return
-        _require_data(table.has_appended_data(), checkpoint)
+        require_data(table.has_appended_data(), checkpoint)
         schema = table.make_room(rows.schema)
-        # Spark's pipeline client may have been killed between writing a batch and noting that.
-        is_legacy = isinstance(table, FileTable) and len(node.dataset.flows) == 1 and not table.log.has_ledger()
-        written = table.log.last_batch() if isinstance(table, FileTable) and is_legacy else -1
+        unnoted = _unnoted_batch(node, table.log, checkpoint) if isinstance(table, FileTable) else None
 
         def append(batch: DataFrame, flow_id: str, number: int) -> None:
-            if not number == written == checkpoint.begun:
+            if number != unnoted:
                 earlier = batch.sparkSession.table(table.name.sql) if declared.identities else None
                 table.append(schemas.fit(declared.with_identities(batch, earlier), schema), flow_id, number)
                 if earlier:
@@ -68,8 +83,8 @@ class Flows:
             raise ValueError(f"the flow `{flow.name}` aggregates with no watermark, so it cannot share its table")
         node.is_rewritten = True
         self._stream(flow, rows, checkpoint, lambda batch, *_: table.replace(batch), "complete")
-        if not table.is_registered and not table.find_rewritten(rows.schema):
-            _require_data(False, checkpoint)
+        if not table.find_rewritten(rows.schema):
+            require_data(False, checkpoint)
             table.replace(self._graph.spark.createDataFrame([], rows.schema).limit(0))
 
     def _can_append(self, rows: DataFrame) -> bool:
@@ -89,11 +104,12 @@ class Flows:
     def log_changes(self, node: Node, flow: Flow, how: Changes, rows: DataFrame, progress: Progress) -> None:
         checkpoint = progress.checkpoint(flow)
         log = FileLog(self._graph.catalog.folders, progress.changes, "parquet")
-        _require_data(log.exists(), checkpoint)
+        require_data(log.exists(), checkpoint)
         events = events_of(self._graph, node, flow, how, rows)
         schema = StructType.fromJson(progress.facts.get("events", {"fields": []}))
         schema = StructType([*schema.fields, *schemas.new_columns(schema, events.schema).fields])
-        progress.note(events=schema.jsonValue())
+        truncates = progress.facts.get("truncates") or how.is_truncate is not None
+        progress.note(events=schema.jsonValue(), truncates=truncates)
         log.create()
 
         def append(batch: DataFrame, flow_id: str, number: int) -> None:
@@ -111,7 +127,12 @@ class Flows:
         declared = Declared.of(spark, node.dataset.schema)
         if declared.identities:
             raise ValueError("the target of changes cannot have an identity column")
-        applied = progress.facts.get("applied", -2)
+        # A truncation holds, whichever flow has brought it, and even if that flow is gone.
+        if progress.facts.get("truncates"):
+            how = dataclasses.replace(how, is_truncate=f.col(changes.TRUNCATES))
+        # By other rules, the same events give other rows.
+        rules = [*how.rules, str(node.dataset.schema)]
+        applied = progress.facts.get("applied", -2) if progress.facts.get("rules") == rules else -2
         if applied == last and table.find_rewritten(declared.apply(changes.rows_of(events, how)).schema):
             return
         # Plain files cannot be merged into, so all of them are written anew.
@@ -124,7 +145,7 @@ class Flows:
         else:
             fitted = schemas.fit(rows, table.make_room(rows.schema))
             self._graph.results.wrote(node.dataset.name, changes.merge(table, fitted, keys, how))
-        progress.note(applied=last)
+        progress.note(applied=last, rules=rules)
 
     def _stream(self, flow: Flow, rows: DataFrame, checkpoint: Checkpoint, append: _Append, mode: str) -> None:
         if not rows.isStreaming:
@@ -173,6 +194,20 @@ def events_of(graph: Graph, node: Node, flow: Flow, how: Changes, rows: DataFram
     return changes.as_events(checked, how)
 
 
-def _require_data(has_data: bool, checkpoint: Checkpoint) -> None:
-    if checkpoint.committed >= 0 and not has_data:
-        raise RunError(f"its checkpoint has commits, but its data is gone; {REFRESH}")
+def _log_of_sink(rows: DataFrame, target: Target) -> FileLog:
+    spark = rows.sparkSession
+    if target.table and not spark.catalog.tableExists(target.table):
+        spark.catalog.createTable(target.table, source=target.format, schema=rows.schema, **target.options)
+    existing = Existing.at(spark, target)
+    if target.table and existing.format != (target.format or "").lower():
+        raise ValueError(f"the table `{target.table}` is {existing.format}; give the sink that format")
+    if existing.folder is None:
+        raise ValueError("a sink of files needs the option `path` or `tableName`")
+    folders = Folders(spark, target.options)
+    return FileLog(folders, existing.folder, existing.format, existing.partitions, target.options)
+
+
+def _unnoted_batch(node: Node, log: FileLog, checkpoint: Checkpoint) -> int | None:
+    """Spark's pipeline client may have been killed between writing a batch and noting that."""
+    is_clients = len(node.dataset.flows) == 1 and not log.has_ledger()
+    return checkpoint.begun if is_clients and log.last_batch() == checkpoint.begun else None

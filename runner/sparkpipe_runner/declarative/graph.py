@@ -39,6 +39,7 @@ class Node:
     failure: RunError | None = None
     # Once it is built: each run writes all its rows anew, or changes some.
     is_rewritten: bool = False
+    format: str | None = None
     progress: Progress | None = None
     # For a view of a batch.
     rows: DataFrame | None = None
@@ -50,8 +51,8 @@ class Reading:
 
     node: Node
     namespace: Namespace
-    # The pipeline's tables that it streams from, and whether it lets their changes pass.
-    streamed: dict[Node, bool] = field(default_factory=dict)
+    # The pipeline's tables that it streams from, each with the reader's options in lower case.
+    streamed: list[tuple[Node, dict[str, str]]] = field(default_factory=list)
     streaming_views: dict[Node, DataFrame] = field(default_factory=dict)
     open_views: list[Node] = field(default_factory=list)
 
@@ -84,6 +85,7 @@ class Graph:
                 raise RunError(f"{node.dataset.culprit} has no query and no flow")
             for flow in node.dataset.flows:
                 flow.expectations = definitions.expectations.get(flow.query, [])
+                _require_alike(node.dataset.flows[0], flow)
 
     def _name(self, text: str, namespace: Namespace, origin: str) -> Name:
         try:
@@ -165,6 +167,15 @@ class Graph:
     def show_as_view(self, node: Node, rows: DataFrame) -> None:
         jvm.drop_view(self.spark, node.name.table)
         rows.createOrReplaceTempView(quoted(node.name.table))
+
+
+def _require_alike(first: Flow, other: Flow) -> None:
+    """The events of all of a table's flows are applied together."""
+    if (first.changes is None) != (other.changes is None):
+        raise RunError(f"{other.origin}: `{other.target}` takes either changes or appended rows; use a table for each")
+    if first.changes and other.changes and first.changes.rules != other.changes.rules:
+        remedy = "give both the same keys, SCD type, tracked columns and `ignore_null_updates`"
+        raise RunError(f"{other.origin}: `{other.target}` takes changes otherwise in {first.origin}; {remedy}")
 
 
 def _rows_of(flow: Flow) -> DataFrame:

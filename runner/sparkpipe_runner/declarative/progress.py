@@ -50,6 +50,14 @@ class Progress:
     def has_checkpoints(self) -> bool:
         return self._folders.exists(self.checkpoints)
 
+    def has_streamed(self, flow: Flow) -> bool:
+        return flow.name.lower() in self.facts.get("streamed", [])
+
+    def note_stream(self, flow: Flow) -> None:
+        """So that the loss of one flow's checkpoint is not taken for a new flow."""
+        if not self.has_streamed(flow) and self.checkpoint(flow).committed >= 0:
+            self.note(streamed=[*self.facts.get("streamed", []), flow.name.lower()])
+
     def note(self, **facts: object) -> None:
         if any(self.facts.get(key) != value for key, value in facts.items()):
             self.facts = {**self.facts, **facts}

@@ -57,7 +57,7 @@ class Readers:
             return rows.alias(node.name.table)
         graph.require(node)
         if is_stream:
-            graph.reading.streamed[node] = _settings(reader).get("skipchangecommits", "").lower() == "true"
+            graph.reading.streamed.append((node, _settings(reader)))
         return self._read_built(original, reader, node)
 
     def _read_built(self, original: _Original, reader: Any, node: Node) -> DataFrame:

@@ -20,6 +20,8 @@ from .documents import Folders
 from .file_log import FileLog
 
 REFRESH = "do a full refresh of it"
+# In a folder of plain files that each run replaces. No stream can follow those, in this pipeline or another.
+REWRITTEN = ".sparkpipe_rewritten"
 
 
 @dataclasses.dataclass
@@ -166,7 +168,7 @@ class FileTable(Table):
         self.is_registered = True
 
     def find_rewritten(self, schema: StructType) -> bool:
-        if not self.folders.exists(f"{self.folder}/_SUCCESS"):
+        if not {REWRITTEN, "_SUCCESS"} & set(self.folders.names(self.folder or "")):
             return False
         self._register(schema)
         return True
@@ -180,14 +182,16 @@ class FileTable(Table):
         ):
             self.drop()
         self._write(rows, Target(self.dataset.name, "OVERWRITE", self.format, None, options, partitions))
+        self.folders.touch(f"{self.folder}/{REWRITTEN}")
         self._register(rows.schema)
 
     def _register(self, schema: StructType) -> None:
-        if not self.is_registered:
+        if self.is_registered:
+            self.refresh()
+        else:
             self._create(schema, "create")
         if self.dataset.partition_columns:
             self.spark.sql(f"msck repair table {self.name.sql} sync partitions")
-        self.refresh()
 
     def make_room(self, schema: StructType) -> StructType:
         if not self.log.exists() and any(
