@@ -19,6 +19,11 @@ SPARKPIPE = Path(os.environ.get("SPARKPIPE_BINARY", ROOT / "target/debug/sparkpi
 CONNECTORS_VERSION = "4.1.4"
 # What `warm_up.py` has left in a virtual environment.
 CLASS_ARCHIVE = "classes.jsa"
+# Undoes what `sparkpipe run` sets for a quick start, which a pod's driver does not have.
+JAVAS_DEFAULTS = (
+    "-XX:Tier4InvocationThreshold=5000 -XX:Tier4CompileThreshold=15000 -XX:Tier4BackEdgeThreshold=40000"
+    " -XX:MetaspaceSize=21m"
+)
 
 _FROM_THE_SYSTEM = ("dnsmasq", "java", "unshare")
 

@@ -13,7 +13,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 from ..client import Json
-from ..programs import CONNECTORS_VERSION, SPARKPIPE, environment, spark_variables
+from ..programs import CONNECTORS_VERSION, JAVAS_DEFAULTS, SPARKPIPE, environment, spark_variables
 from .report import Row
 
 _QUERIES = {
@@ -125,7 +125,7 @@ def _side_by_side(rows: int, pairs: int) -> tuple[list[float], list[float], int]
         ]
         seconds, work = [], set()
         for _ in range(pairs):
-            jobs = [_start(folder, command, SPARK_SUBMIT_OPTS="") for folder, command in sides]
+            jobs = [_start(folder, command, SPARK_SUBMIT_OPTS=JAVAS_DEFAULTS) for folder, command in sides]
             seconds.append([_cpu_seconds(job) for job in jobs])
             work |= {_work(_take_events(folder)) for folder, _ in sides}
     return [pair[0] for pair in seconds], [pair[1] for pair in seconds], len(work) - 1

@@ -69,6 +69,26 @@ print(json.loads((root / "run/parameters.json").read_text())["days"], (root / "s
     assert not (tmp_path / root).exists()
 
 
+def test_java_is_set_for_a_quick_start_unless_the_user_says_otherwise(tmp_path):
+    code = """
+from pyspark import SparkContext
+SparkContext._ensure_initialized()
+java = SparkContext._jvm.java
+kind = java.lang.Class.forName("com.sun.management.HotSpotDiagnosticMXBean")
+options = java.lang.management.ManagementFactory.getPlatformMXBean(kind)
+for name in ("Invocation", "Compile", "BackEdge"):
+    print(options.getVMOption(f"Tier4{name}Threshold").getValue())
+"""
+    application = {
+        "mainApplicationFile": "local:///opt/sparkpipe/run/files/own.py",
+        "driver": {"javaOptions": "-XX:Tier4BackEdgeThreshold=30000"},
+    }
+    manifest = pipeline(plan=None, files={"own.py": code}, application=application)
+    variables = {"SPARK_SUBMIT_OPTS": "-XX:Tier4CompileThreshold=20000"}
+    printed = succeed("run", "-", stdin=as_text(manifest), cwd=tmp_path, variables=variables)
+    assert printed.split() == ["500000", "20000", "30000"]
+
+
 def test_a_missing_spark_says_how_to_get_one():
     done = sparkpipe("run", "-", stdin=as_text(pipeline()), variables={"PATH": "/nowhere"})
     assert done.returncode == 1

@@ -1,6 +1,7 @@
 //! Turns a SparkApplication into a local `spark-submit`, and sees it through.
 
 use std::collections::BTreeMap;
+use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::process::ExitStatus;
 use std::{env, fs, io};
@@ -37,6 +38,11 @@ const LOCAL_CONF: [(&str, &str); 4] = [
     // The default of 200 makes every shuffle of a small job take seconds.
     ("spark.sql.shuffle.partitions", "8"),
 ];
+
+/// By default, Java spends half of a small job's CPU time on optimising Spark's start-up code, and on collections
+/// while its classes load. These are 100 times its thresholds, which code that runs for each row still soon passes.
+const QUICK_START: &str = "-XX:Tier4InvocationThreshold=500000 -XX:Tier4CompileThreshold=1500000 \
+    -XX:Tier4BackEdgeThreshold=4000000 -XX:MetaspaceSize=256m";
 
 const DEPENDENCY_FLAGS: [(&str, &str); 7] = [
     ("jars", "--jars"),
@@ -77,6 +83,7 @@ impl Submission {
             .map_or("spark-submit".into(), |home| Path::new(&home).join("bin/spark-submit"));
         let mut command = Command::new(program);
         command.env("SPARKPIPE_ROOT", root).env("SPARKPIPE_TERMINATION_LOG", Self::termination_log(root));
+        command.env("SPARK_SUBMIT_OPTS", java_options());
         // A pod is in UTC, wherever its owner is.
         command.env("SPARK_LOCAL_IP", "127.0.0.1").env("TZ", "UTC").envs(driver_variables(spec));
         write_argument_files(spec, root)?;
@@ -134,6 +141,13 @@ impl Submission {
             }
         }
     }
+}
+
+/// Of two like options the later wins: the user's own, and then those of the pipeline.
+fn java_options() -> OsString {
+    let mut options = OsString::from(format!("{QUICK_START} "));
+    options.extend(env::var_os("SPARK_SUBMIT_OPTS"));
+    options
 }
 
 /// The variables that the driver's container has as plain text.
