@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
+import functools
 import json
 import statistics
 import subprocess
 import tempfile
-import time
 from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
 
-from ..programs import ROOT, SPARKPIPE, environment
-from .report import Row
+from ..programs import JAVAS_DEFAULTS, ROOT, SPARKPIPE, environment
+from .report import Row, ratio, seconds
 
 _FIRST_RELEASE = ROOT / ".tools/bin/first-release"
 _CODE = """
@@ -38,33 +39,70 @@ def streamed_silver(): return dlt.read_stream("silver")
 @dlt.expect_or_drop("positive", "amount > 0")
 def checked(): return spark.read.json(spark.conf.get("landing"))
 """
+# What any way of building those tables has to wait for.
+_NO_TABLE = """
+from pyspark.sql import SparkSession
+SparkSession.builder.getOrCreate().sql("create database if not exists shop")
+"""
 
 
-def _seconds_of_a_first_run(binary: Path) -> float:
-    with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "in").mkdir()
-        Path(folder, "in/1.json").write_text('{"id": 1, "amount": 5}\n')
-        settings = {
-            "spark.sql.warehouse.dir": f"file://{folder}/warehouse",
-            "spark.sql.catalogImplementation": "hive",
-            "spark.sql.shuffle.partitions": "1",
-            "spark.hadoop.javax.jdo.option.ConnectionURL": f"jdbc:derby:{folder}/metastore;create=true",
-        }
+@dataclass(frozen=True)
+class _Side:
+    binary: Path
+    java_options: str = ""
+    # The first release doubles the rows of `streamed_silver`. Now that fails, unless the table starts over.
+    second_flags: tuple[str, ...] = ("--full-refresh=streamed_silver",)
+    has_tables: bool = True
+
+
+def _write_pipeline(folder: Path, has_tables: bool) -> None:
+    settings = {
+        "spark.sql.warehouse.dir": f"file://{folder}/warehouse",
+        "spark.sql.catalogImplementation": "hive",
+        "spark.sql.shuffle.partitions": "1",
+        "spark.hadoop.javax.jdo.option.ConnectionURL": f"jdbc:derby:{folder}/metastore;create=true",
+    }
+    application = {"image": "example.com/spark:4.3.0", "sparkVersion": "4.3.0", "sparkConf": settings}
+    if has_tables:
         spec = {
             "declarative": {"storage": f"file://{folder}/storage", "database": "shop"},
             "values": {"landing": f"{folder}/in"},
             "files": {"tables.py": _CODE},
-            "application": {"image": "example.com/spark:4.3.0", "sparkVersion": "4.3.0", "sparkConf": settings},
+            "application": application,
         }
-        pipeline = {"apiVersion": "sparkpipe.dev/v1alpha1", "kind": "SparkPipeline", "metadata": {"name": "six"}}
-        Path(folder, "six.json").write_text(json.dumps({**pipeline, "spec": spec}))
-        start, variables = time.monotonic(), environment(SPARK_SUBMIT_OPTS="")
-        subprocess.run([binary, "run", "six.json"], cwd=folder, env=variables, capture_output=True, check=True)
-        return time.monotonic() - start
+    else:
+        main_file = {"mainApplicationFile": "local:///opt/sparkpipe/run/files/start.py"}
+        spec = {"files": {"start.py": _NO_TABLE}, "application": {**application, **main_file}}
+    pipeline = {"apiVersion": "sparkpipe.dev/v1alpha1", "kind": "SparkPipeline", "metadata": {"name": "six"}}
+    (folder / "six.json").write_text(json.dumps({**pipeline, "spec": spec}))
+
+
+def _seconds_of_two_runs(side: _Side) -> list[float]:
+    """The first makes the metastore, and the second has new input."""
+    with tempfile.TemporaryDirectory() as scratch:
+        folder, variables, times = Path(scratch), environment(SPARK_SUBMIT_OPTS=side.java_options), []
+        _write_pipeline(folder, side.has_tables)
+        (folder / "in").mkdir()
+        for number, flags in enumerate([(), side.second_flags]):
+            (folder / f"in/{number}.json").write_text(json.dumps({"id": number, "amount": 5}))
+            command = [str(side.binary), "run", "six.json", *flags]
+            run = functools.partial(subprocess.run, command, cwd=folder, env=variables, capture_output=True, check=True)
+            times.append(seconds(run))
+        return times
 
 
 def six_tables() -> Iterator[Row]:
-    pairs = [(_seconds_of_a_first_run(_FIRST_RELEASE), _seconds_of_a_first_run(SPARKPIPE)) for _ in range(3)]
-    before, now = (statistics.median(side) for side in zip(*pairs, strict=True))
-    what = "A declarative pipeline of six small tables"
-    yield Row(what, f"The first release: {before:.1f} s", f"{now:.1f} s", now / before, "x", 0.5)
+    sides = [
+        _Side(_FIRST_RELEASE, second_flags=()),
+        _Side(SPARKPIPE),
+        _Side(SPARKPIPE, JAVAS_DEFAULTS),
+        _Side(SPARKPIPE, second_flags=(), has_tables=False),
+    ]
+    # In turns, so that a slow minute falls on every side.
+    rounds = [[_seconds_of_two_runs(side) for side in sides] for _ in range(3)]
+    for run, title in enumerate(("a first run", "a second run")):
+        medians = [statistics.median(each[side][run] for each in rounds) for side in range(len(sides))]
+        before, now, untuned, empty = medians
+        yield ratio(f"A declarative pipeline of six small tables, {title}", before, now, "s", 0.5)
+        yield ratio("The same with Java's own settings, as in a pod", before, untuned, "s", 1)
+        yield ratio("Only Spark and the metastore, with no table", before, empty, "s", 0.5)
