@@ -14,13 +14,18 @@ from . import jvm
 _CONSTANT_LEAVES = ("LocalRelation", "OneRowRelation", "Range", "LogicalRDD", "CTERelationRef", "InMemoryRelation")
 
 
-def locate(spark: SparkSession, path: str, options: Mapping[str, str]) -> tuple[Any, Any]:
-    """Hadoop's file system and path. A sink's options can hold the keys to it."""
-    location = jvm.java_class("org.apache.hadoop.fs.Path")(path)
+def hadoop_settings(spark: SparkSession, options: Mapping[str, str]) -> Any:
+    """A sink's options can hold the keys to its file system."""
     settings = spark._jsparkSession.sessionState().newHadoopConf()
     for key, value in options.items():
         settings.set(key, value)
-    file_system = location.getFileSystem(settings)
+    return settings
+
+
+def locate(spark: SparkSession, path: str, options: Mapping[str, str]) -> tuple[Any, Any]:
+    """Hadoop's file system and path."""
+    location = jvm.java_class("org.apache.hadoop.fs.Path")(path)
+    file_system = location.getFileSystem(hadoop_settings(spark, options))
     return file_system, file_system.makeQualified(location)
 
 

@@ -13,11 +13,8 @@ from ..run_files import Json
 
 class Folders:
     def __init__(self, spark: SparkSession, options: Mapping[str, str] | None = None) -> None:
-        """A sink's `options` can hold the keys to its file system."""
         self._spark, self._options = spark, options or {}
-        self._settings = spark._jsparkSession.sessionState().newHadoopConf()
-        for key, value in self._options.items():
-            self._settings.set(key, value)
+        self._settings = storage.hadoop_settings(spark, self._options)
 
     def locate(self, url: str) -> tuple[Any, Any]:
         path = jvm.java_class("org.apache.hadoop.fs.Path")(url)
