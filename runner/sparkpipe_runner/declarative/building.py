@@ -133,8 +133,9 @@ class Builder:
         flow, rows, reading = call
         if not rows.isStreaming and not (flow.is_once and table):
             raise TypeError(f"the flow `{flow.name}` reads no stream; read one, or make it a materialized view")
-        safeguards.require_checkpoint(flow, progress)
-        safeguards.refuse_rewritten_sources(self._graph, flow, rows, reading, progress.checkpoint(flow))
+        checkpoint = progress.checkpoint(flow)
+        safeguards.require_checkpoint(flow, progress, checkpoint)
+        safeguards.refuse_rewritten_sources(self._graph, flow, rows, reading, checkpoint)
         with session.temporarily(self._graph.spark, {**node.dataset.spark_conf, **flow.spark_conf}):
             # The batch with a file that has come meanwhile is planned by now. The next attempt knows its header.
             if not self._has_read_all(node, flow, rows, table, progress):

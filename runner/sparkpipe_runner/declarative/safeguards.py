@@ -33,8 +33,8 @@ def require_known_rows(table: Table, progress: Progress) -> None:
         raise RunError(f"{cause}; {REFRESH}")
 
 
-def require_checkpoint(flow: Flow, progress: Progress) -> None:
-    if progress.has_streamed(flow) and progress.checkpoint(flow).begun < 0:
+def require_checkpoint(flow: Flow, progress: Progress, checkpoint: Checkpoint) -> None:
+    if progress.has_streamed(flow) and checkpoint.begun < 0:
         raise RunError(f"the checkpoint of its flow `{flow.name}` is gone, so its rows would be doubled; {REFRESH}")
 
 

@@ -168,7 +168,7 @@ class FileTable(Table):
         self.is_registered = True
 
     def find_rewritten(self, schema: StructType) -> bool:
-        if not {REWRITTEN, "_SUCCESS"} & set(self.folders.names(self.folder or "")):
+        if not any(self.folders.exists(f"{self.folder}/{mark}") for mark in (REWRITTEN, "_SUCCESS")):
             return False
         self._register(schema)
         return True
