@@ -9,12 +9,12 @@ from pyspark.sql import DataFrame
 from .. import executions, session
 from ..failures import RunError
 from . import safeguards
+from .cells import UNSEEN_FILE
 from .definitions import Dataset, Flow, Kind
 from .flows import Flows
 from .graph import Graph, Node, Reading
 from .progress import Progress
 from .readers import Readers
-from .rescue import UNSEEN_FILE
 from .schemas import Declared
 from .tables import REFRESH, Table
 
