@@ -6,7 +6,7 @@ import argparse
 from collections.abc import Callable, Iterator
 
 from ..programs import unwind_on_signals
-from . import command_line, declarative, fleet, followers, spark
+from . import auto_loader, command_line, declarative, fleet, followers, spark
 from .report import Row
 
 BENCHMARKS: dict[str, Callable[[], Iterator[Row]]] = {
@@ -23,6 +23,7 @@ BENCHMARKS: dict[str, Callable[[], Iterator[Row]]] = {
     "fixed": spark.fixed_cost,
     "passes": spark.passes,
     "declarative": declarative.six_tables,
+    "auto-loader": auto_loader.rescuing,
 }
 
 
