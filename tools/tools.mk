@@ -1,9 +1,12 @@
-# Installs what is missing into .tools/. Programs in KUBEBUILDER_ASSETS are used instead of being built.
+# Installs what is missing into .tools/. A program comes from KUBEBUILDER_ASSETS, or else from conda-forge where
+# micromamba is on PATH, or else it is built with Go. `MICROMAMBA=` builds them all, which gives the newest Kubernetes.
+MICROMAMBA ?= $(shell command -v micromamba)
+CONDA_PACKAGES := kubernetes-server=1.34.3 kubernetes-client=1.34.3 etcd=3.4.16 kubernetes-helm=4.2.0 cni-plugins=1.3.0
 KUBERNETES := v1.37.2
 CONNECTORS_SPARK := $(shell sed -n 's|.*<spark.version>\(.*\)<.*|\1|p' images/spark/pom.xml)
 WITH_CONNECTORS := .tools/pyspark-$(CONNECTORS_SPARK)/bin
 GO_PROGRAMS := etcd kube-apiserver kubectl kube-controller-manager helm
-TO_BUILD := $(foreach name,$(GO_PROGRAMS),$(if $(and $(KUBEBUILDER_ASSETS),$(wildcard $(KUBEBUILDER_ASSETS)/$(name))),,.tools/bin/$(name)))
+TO_INSTALL := $(foreach name,$(GO_PROGRAMS),$(if $(and $(KUBEBUILDER_ASSETS),$(wildcard $(KUBEBUILDER_ASSETS)/$(name))),,.tools/bin/$(name)))
 
 NODE_PROGRAMS := kubelet kube-scheduler containerd containerd-shim-runc-v2 ctr bridge loopback host-local versitygw
 
@@ -22,7 +25,7 @@ minutes.containerd := 3
 minutes.kube-controller-manager := 2
 VERSION_FLAGS := $(foreach module,component-base client-go/pkg,-X k8s.io/$(module)/version.gitVersion=$(KUBERNETES))
 
-tools: $(TO_BUILD) .tools/bin/promtool $(VENV)/.installed ## Install the control plane, Helm, promtool, PySpark and the checkers
+tools: $(TO_INSTALL) .tools/bin/promtool $(VENV)/.installed ## Install the control plane, Helm, promtool, PySpark and the checkers
 	@command -v java > /dev/null || { echo "Spark needs Java 17, and there is no java on PATH." >&2; exit 1; }
 
 connectors: .tools/pyspark-$(CONNECTORS_SPARK)/classes.jsa .tools/servers/.installed ## Install the connectors' jars, PostgreSQL and Kafka
@@ -30,10 +33,19 @@ connectors: .tools/pyspark-$(CONNECTORS_SPARK)/classes.jsa .tools/servers/.insta
 pod-tools: node-packages tools connectors $(addprefix .tools/bin/,$(NODE_PROGRAMS)) .tools/images/spark.tar \
   .tools/pyspark-4.0.4/classes.jsa ## Install what real pods need too
 
-$(addprefix .tools/bin/,$(GO_PROGRAMS) $(NODE_PROGRAMS)): .tools/bin/%:
-	@echo "Building $* from source, once. It takes about $(or $(minutes.$*),1) min on two cores."
-	@cd tools/$(or $(module.$*),go) && CGO_ENABLED=0 go build -tags=no_btrfs,no_devmapper,no_zfs \
+$(addprefix .tools/bin/,$(GO_PROGRAMS) $(NODE_PROGRAMS)): .tools/bin/%: | .tools/conda/.tried
+	@mkdir -p $(@D); for prebuilt in bin/$* lib/cni/$*; do \
+	  if [ -x .tools/conda/$$prebuilt ]; then ln -sf ../conda/$$prebuilt $@; exit; fi; done; \
+	  echo "Building $* from source, once. It takes about $(or $(minutes.$*),1) min on two cores."; \
+	  cd tools/$(or $(module.$*),go) && CGO_ENABLED=0 go build -tags=no_btrfs,no_devmapper,no_zfs \
 	  -gcflags=all=-dwarf=false -ldflags='-s -w $(VERSION_FLAGS)' -o $(CURDIR)/$@ $(or $(package.$*),k8s.io/kubernetes/cmd/$*)
+
+# conda-forge lacks these packages for some processors.
+.tools/conda/.tried:
+	@[ -z "$(MICROMAMBA)" ] || { echo "Fetching the control plane from conda-forge."; rm -rf $(@D); \
+	  $(MICROMAMBA) create --yes --quiet --prefix $(CURDIR)/$(@D) --override-channels --channel conda-forge $(CONDA_PACKAGES) \
+	  || { echo "That failed, so it is built from source instead." >&2; rm -rf $(@D); }; }
+	@mkdir -p $(@D) && touch $@
 
 # The one on PATH, or else Debian's, which is unpacked here without root.
 .tools/bin/promtool:
@@ -51,7 +63,7 @@ $(VENV)/.installed: tools/requirements.txt
 
 .tools/pyspark-%/.installed:
 	@echo "Installing PySpark $*. It takes about 1 min."
-	@$(PYTHON) -m venv $(@D) && $(@D)/bin/pip install -q pyspark==$* pytest && touch $@
+	@$(PYTHON) -m venv $(@D) && $(@D)/bin/pip install -q pyspark==$* $$(grep -E '^(hypothesis|pg8000|pytest)==' tools/requirements.txt) && touch $@
 
 # Java starts in half the time from an archive of the classes that a job loads.
 .tools/venv/classes.jsa: $(VENV)/.installed

@@ -157,8 +157,14 @@ impl Watch<'_> {
                     }
                     Err(error) => error,
                 };
-                self.report(kind, &error, failures);
                 let code = status_of(&error).map(|status| status.code);
+                let is_refused_list = is_listing && matches!(code, Some(400 | 422 | 500));
+                if is_refused_list && streams_lists && failures == 0 {
+                    info!(kind = kind.name(), %error, "the server streams no list; asking for pages");
+                    (streams_lists, failures) = (false, 1);
+                    break;
+                }
+                self.report(kind, &error, failures);
                 if code == Some(404) && kind == Kind::Application {
                     // Without the CRD there are no applications, so the rest can go ahead.
                     self.operator
@@ -169,7 +175,7 @@ impl Watch<'_> {
                 // Capped at a few seconds: while a watch is down, nothing else notices changes.
                 tokio::time::sleep(queue::backoff(failures.min(5)).max(retry_after(&error))).await;
                 failures += 1;
-                if is_listing && matches!(code, Some(400 | 422 | 500)) {
+                if is_refused_list {
                     streams_lists = !streams_lists && code == Some(500);
                     break;
                 }
