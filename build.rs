@@ -14,7 +14,7 @@ fn main() -> Result<(), Box<dyn Error>> {
     let folder = Path::new("runner").join(PACKAGE);
     writeln!(std::io::stdout(), "cargo::rerun-if-changed={}", folder.display())?;
     let mut modules = Vec::new();
-    for package in ["", "declarative/", "trial/"] {
+    for package in ["", "declarative/", "declarative/loader/", "trial/"] {
         for entry in fs::read_dir(folder.join(package))? {
             let name = entry?.file_name();
             modules.extend(name.to_string_lossy().strip_suffix(".py").map(|name| format!("{package}{name}")));
@@ -41,19 +41,22 @@ fn main() -> Result<(), Box<dyn Error>> {
     Ok(())
 }
 
-/// The modules in `from . import a, b` and `from .a import …`, or with two dots. An import inside a function is
-/// optional.
+/// The module's own package, and the modules in `from . import a, b` and `from .a.b import …`, with any number of
+/// dots. An import inside a function is optional.
 fn imported_by(importer: &str, source: &str) -> Result<Vec<String>, &'static str> {
-    let own_package = &importer[..importer.rfind('/').map_or(0, |slash| slash + 1)];
-    let mut modules = Vec::new();
+    let packages: Vec<_> = importer.split_inclusive('/').filter(|part| part.ends_with('/')).collect();
+    let mut modules = vec![format!("{}__init__", packages.concat())];
     for line in source.lines().filter_map(|line| line.strip_prefix("from .")) {
-        let (package, rest) = line.strip_prefix('.').map_or((own_package, line), |rest| ("", rest));
+        let rest = line.trim_start_matches('.');
+        let depth =
+            packages.len().checked_sub(line.len() - rest.len()).ok_or("an import leaves the runner")?;
         let names = match rest.split_once(" import ") {
             Some(("", "(")) => return Err("write each `from . import` of the runner on one line"),
             Some(("", names) | (names, _)) => names,
             None => continue,
         };
-        modules.extend(names.split(", ").map(|name| format!("{package}{name}")));
+        let package = packages[..depth].concat();
+        modules.extend(names.split(", ").map(|name| format!("{package}{}", name.replace('.', "/"))));
     }
     Ok(modules)
 }

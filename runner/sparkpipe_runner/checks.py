@@ -9,6 +9,7 @@ from typing import Any, Callable, Sequence
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as f
 
+from . import storage
 from .columns import quoted
 from .executions import Tally
 from .failures import RunError
@@ -71,6 +72,7 @@ def apply(
     name: str, data: DataFrame, checks: Sequence[Check], results: Results, uncounted: list[Uncounted]
 ) -> DataFrame:
     """The rows that are kept. Where they are counted on their way, that is added to `uncounted`."""
+    data = storage.with_all_columns_read(data)
     if data.isStreaming:
         data = _observe_stream(name, data, checks)
     elif any(check.on_violation == "fail" or check.unique for check in checks):

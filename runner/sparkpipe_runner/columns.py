@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
-from typing import Callable, Iterator
+import re
+from typing import Any, Callable, Iterator, TypeVar, cast
 
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import types as t
 
+from . import jvm
 from .run_files import Json
 
+_Type = TypeVar("_Type", bound=t.DataType)
 _SPARK_TYPES = {"INSTANT": "timestamp", "LOCALDATE": "date", "DECIMAL": "decimal(38,18)"}
 
 
@@ -57,26 +60,59 @@ def union(left: DataFrame, right: DataFrame, warn: Callable[[str], None]) -> Dat
     return left.union(right)
 
 
-def require_same_names(data: DataFrame, table: DataFrame) -> None:
-    own, wanted = (set(_names(rows.schema)) for rows in (data, table))
+def require_same_names(rows: t.StructType, table: t.StructType) -> None:
+    own, wanted = set(field_names(rows)), set(field_names(table))
     if own - wanted:
         raise ValueError(f"the table has no column `{min(own - wanted)}`; add it there, or do not select it")
     if wanted - own:
         raise ValueError(f"the rows lack the table's column `{min(wanted - own)}`; select it, if only as null")
 
 
-def by_name(data: DataFrame, table: DataFrame) -> DataFrame:
+def by_name(data: DataFrame, table: t.StructType) -> DataFrame:
     """`data` with the table's columns, in their order and with their types, inside structs too."""
-    require_same_names(data, table)
-    return data.to(table.schema)
+    require_same_names(data.schema, table)
+    return data.to(table)
 
 
-def _names(kind: t.DataType, prefix: str = "") -> Iterator[str]:
+def as_stored(data: DataFrame, table: t.StructType | None, only_nested: bool = False) -> DataFrame:
+    """With the table's types where those take the values. What else differs is left for the table to judge."""
+    stored = {column.name.lower(): column.dataType for column in nullable(table or t.StructType()).fields}
+    rules = jvm.java_class("org.apache.spark.sql.catalyst.expressions.Cast")
+    parse = data.sparkSession._jsparkSession.parseDataType
+
+    def wanted(column: t.StructField) -> t.DataType:
+        own, other = column.dataType, stored.get(column.name.lower(), column.dataType)
+        if own.simpleString() == other.simpleString() or set(field_names(own)) != set(field_names(other)):
+            return own
+        if any(field_names(own)) or (
+            not only_nested and rules.canANSIStoreAssign(parse(own.json()), parse(other.json()))
+        ):
+            return other
+        return own
+
+    schema = [t.StructField(column.name, wanted(column), True, column.metadata) for column in data.schema.fields]
+    is_same = [it.dataType for it in schema] == [it.dataType for it in data.schema.fields]
+    return data if is_same else data.to(t.StructType(schema))
+
+
+def nullable(kind: _Type) -> _Type:
+    return cast(_Type, t._parse_datatype_json_value(_nullable(kind.jsonValue())))
+
+
+def _nullable(kind: Any) -> Any:
+    if isinstance(kind, list):
+        return [_nullable(each) for each in kind]
+    if not isinstance(kind, dict):
+        return kind
+    return {key: re.fullmatch("nullable|.*ontainsNull", key) is not None or _nullable(it) for key, it in kind.items()}
+
+
+def field_names(kind: t.DataType, prefix: str = "") -> Iterator[str]:
     if isinstance(kind, t.StructType):
         for column in kind.fields:
             yield prefix + column.name.lower()
-            yield from _names(column.dataType, f"{prefix}{column.name.lower()}.")
+            yield from field_names(column.dataType, f"{prefix}{column.name.lower()}.")
     elif isinstance(kind, t.ArrayType):
-        yield from _names(kind.elementType, prefix)
+        yield from field_names(kind.elementType, prefix)
     elif isinstance(kind, t.MapType):
-        yield from _names(kind.valueType, prefix)
+        yield from field_names(kind.valueType, prefix)

@@ -7,8 +7,9 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Callable, Iterable, Mapping, Sequence
 
 from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql.types import TimestampNTZType, TimestampType
 
-from . import columns, jvm, user_code
+from . import columns, jvm, session, user_code
 from .failures import blame
 from .results import Results
 from .run_files import Json
@@ -82,6 +83,8 @@ class Components:
 
     def _build(self, name: str, component: Json, inputs: Sequence[DataFrame]) -> DataFrame:
         data = self._compute(name, component, inputs)
+        if component.get("format", "").lower() == "jdbc":
+            _warn_of_zoneless_times(self._context, f"component `{self._prefix}{name}`", component, data)
         if "encodedAs" in component:
             data = columns.encode(data, component["encodedAs"])
         if component.get("cache"):
@@ -150,6 +153,23 @@ def _source(context: Context, component: Json, _inputs: Sequence[DataFrame]) -> 
         reader = reader.schema(component["schema"])
     data: DataFrame = reader.table(component["table"]) if "table" in component else reader.load()
     return data
+
+
+def _warn_of_zoneless_times(context: Context, subject: str, component: Json, data: DataFrame) -> None:
+    options = {key.lower(): value for key, value in component.get("options", {}).items()}
+    times = [column.name for column in data.schema.fields if isinstance(column.dataType, TimestampType)]
+    if not times or "prefertimestampntz" in options or session.is_in_utc(context.spark):
+        return
+    # Only with this option does Spark tell the two kinds apart, and with it, it cannot partition by one.
+    unsplit = {key: it for key, it in options.items() if key not in ("partitioncolumn", "lowerbound", "upperbound")}
+    told_apart = _source(context, {**component, "options": {**unsplit, "preferTimestampNTZ": "true"}}, ()).schema
+    zoneless = [name for name in times if isinstance(told_apart[name].dataType, TimestampNTZType)]
+    if zoneless:
+        cause = (
+            f"`{zoneless[0]}` has no zone in the database, so its clock time is moved to {session.zone(context.spark)}"
+        )
+        remedy = "add the option `preferTimestampNTZ: true` to keep it, or `false` if it is in UTC"
+        context.results.warn(f"{subject}: {cause}; {remedy}")
 
 
 def _transform(_context: Context, component: Json, inputs: Sequence[DataFrame]) -> DataFrame:

@@ -13,7 +13,7 @@ from typing import TextIO, cast
 from pyspark.sql import SparkSession
 
 from . import jvm, session, user_code
-from .failures import RunError, blame, cause_of
+from .failures import FAILURES, RunError, blame, cause_of
 from .results import Results
 from .run_files import RunFiles
 from .secrets import ScrubbedStream, Secrets
@@ -39,7 +39,7 @@ def main() -> int:
             for name in secrets.ending_in_newline():
                 jvm.print_to_stderr(f"warning: the secret `{name}` ends in a newline, which is used as part of it")
             _run(files, secrets, results, cleanup)
-        except Exception as error:
+        except FAILURES as error:
             _report(error, secrets, reported)
             return 1
         _leave_message("", reported)
@@ -94,7 +94,7 @@ def _leave_message(cause: str, results: Results) -> None:
         log.write_bytes(start + results.report(_MESSAGE_BYTES - len(start)).encode("ascii"))
 
 
-def _report(error: Exception, secrets: Secrets, results: Results) -> None:
+def _report(error: BaseException, secrets: Secrets, results: Results) -> None:
     summary = secrets.scrub(cause_of(error)).split("\n", 1)[0][:_LONGEST_CAUSE]
     _leave_message(summary, results)
     cause = error.__cause__ if isinstance(error, RunError) else error

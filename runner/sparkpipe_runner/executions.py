@@ -118,7 +118,7 @@ class Tally:
     """Counts rows, and those that meet each condition, as they pass on their way to a sink."""
 
     def __init__(self, data: DataFrame, conditions: Sequence[Column] = ()) -> None:
-        self._name = f"sparkpipe_tally_{next(_numbers)}"
+        self._name, self._conditions = f"sparkpipe_tally_{next(_numbers)}", len(conditions)
         is_first = f.monotonically_increasing_id().bitwiseAND(_POSITION_BITS) == 0
         marked = data.select("*", f.when(is_first, f.spark_partition_id()).alias(self._name))
         partitions_begun = f.collect_list(self._name)
@@ -127,12 +127,19 @@ class Tally:
         self.data = marked.observe(self._name, *measures).drop(self._name)
 
     @_unknown_if_unreadable
+    def met(self, plans: Sequence[Any]) -> list[bool] | None:
+        """For each condition, whether any row has been seen to meet it, however often that was read."""
+        rows = list(self._measures(plans))
+        return [any(row.get(2 + position) for row in rows) for position in range(self._conditions)] if rows else None
+
+    def _measures(self, plans: Sequence[Any]) -> Iterator[Any]:
+        nodes = itertools.chain.from_iterable(map(_fully_read_tallies, plans))
+        return (node.collectedMetrics() for node in nodes if node.name() == self._name)
+
+    @_unknown_if_unreadable
     def read(self, plans: Sequence[Any]) -> list[int] | None:
         """The rows and the count for each condition, if one of `plans` has truly seen them."""
-        for node in itertools.chain.from_iterable(map(_fully_read_tallies, plans)):
-            if node.name() != self._name:
-                continue
-            row = node.collectedMetrics()
+        for row in self._measures(plans):
             # A sort reads every partition once more, for its sample. A retry reads only some again.
             readings = set(collections.Counter(row.get(0).mkString(" ").split()).values()) or {1}
             counts = [int(row.get(position)) for position in range(1, row.length())]

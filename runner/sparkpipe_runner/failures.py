@@ -10,6 +10,10 @@ _PYTHON_ERROR = re.compile(r"^\s*(?:[\w.]+\.)?(\w+(?:Error|Exception)\b.*)$", re
 _JAVA_CLASS = re.compile(r"^(?:[a-z]\w*\.)+(?=[A-Z]\w*: )")
 
 
+# Uncaught, `sys.exit(0)` in a user's function would end the run there, as a success.
+FAILURES = (Exception, SystemExit)
+
+
 class RunError(Exception):
     """A failure whose message is complete."""
 
@@ -21,12 +25,14 @@ def blame(culprit: str) -> Iterator[None]:
         yield
     except RunError:
         raise
-    except Exception as error:
+    except FAILURES as error:
         raise RunError(f"{culprit} failed: {cause_of(error)}") from error
 
 
 def cause_of(error: BaseException) -> str:
     """The innermost message, whole, so that it can be scrubbed before it is cut."""
+    if isinstance(error, SystemExit):
+        return f"it called `sys.exit({'' if error.code is None else repr(error.code)})`; return, or raise an error"
     java_error = getattr(error, "java_exception", None)
     if java_error is not None:
         while java_error.getCause() is not None:

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import functools
 import re
-from typing import Any, Callable, ClassVar, Sequence
+from typing import Any, Callable, ClassVar, Collection, Mapping, Sequence
 
 from py4j.java_gateway import JavaClass
 from pyspark import SparkConf, SparkContext
@@ -40,6 +40,23 @@ def class_of(java_object: Any) -> str:
 def items(sequence: Any) -> list[Any]:
     """Of a Scala sequence."""
     return [sequence.apply(position) for position in range(sequence.length())]
+
+
+def scala_map(pairs: Mapping[str, str]) -> Any:
+    return java_class("org.apache.spark.api.python.PythonUtils").toScalaMap(dict(pairs))
+
+
+def is_caused_by(error: BaseException, classes: Collection[str]) -> bool:
+    """Whether it is, or wraps, a Java exception of one of these classes or of a subclass."""
+    cause = getattr(error, "java_exception", None)
+    while cause is not None:
+        kind = cause.getClass()
+        while kind is not None and kind.getName() not in classes:
+            kind = kind.getSuperclass()
+        if kind is not None:
+            return True
+        cause = cause.getCause()
+    return False
 
 
 def accept_callbacks() -> None:

@@ -7,7 +7,7 @@ from typing import Any, Mapping, Sequence
 
 from pyspark.sql import DataFrame
 
-from . import executions, writers
+from . import executions, storage, writers
 from .components import Components, Context
 from .failures import blame
 from .run_files import Json
@@ -88,7 +88,7 @@ class Pipelines:
             data.show(sink.get("numRows", 20), sink.get("truncate", True))
             return None
         if sink["type"] == "counter":
-            print(f"{sink['key']}: {data.count()}")
+            print(f"{sink['key']}: {storage.with_all_columns_read(data).count()}")
             return None
         target = Target.of(context.prefix + pipeline.sink_name, sink, context.secrets)
         existing = Existing.at(context.spark, target)

@@ -8,6 +8,7 @@ import sys
 from typing import Any, Callable
 
 from pyspark import SparkContext
+from pyspark.errors import StreamingQueryException
 from pyspark.sql.streaming.query import StreamingQuery, StreamingQueryManager
 from pyspark.sql.streaming.readwriter import DataStreamWriter
 
@@ -28,13 +29,18 @@ def run(files: RunFiles, secrets: Secrets, results: Results, cleanup: contextlib
     queries = _Queries(f"the script `{name}`", results)
     try:
         with blame(queries.culprit):
-            runpy.run_path(str(path), run_name="__main__")
-    except SystemExit as end:
-        if end.code not in (None, 0):
-            raise RunError(f"{queries.culprit} exited with {end.code!r}") from None
+            _run_to_its_end(str(path), queries.culprit)
     finally:
         queries.is_script_running = False
     queries.finish(awaits_endless=files.settings.get("isStream", False))
+
+
+def _run_to_its_end(path: str, culprit: str) -> None:
+    try:
+        runpy.run_path(path, run_name="__main__")
+    except SystemExit as end:
+        if end.code not in (None, 0):
+            raise RunError(f"{culprit} exited with {end.code!r}") from None
 
 
 class _Queries:
@@ -44,15 +50,19 @@ class _Queries:
         self.culprit, self._results = culprit, results
         self.is_script_running = True
         self._started: list[StreamingQuery] = []
-        # The script has asked how these went, so a failure that it let pass is its own business.
+        # The script has been given the exception of these, so that a failure which it let pass is its own business.
         self._heeded: set[str] = set()
+        self._failure: RunError | None = None
         wrap(DataStreamWriter, "_sq", self._note_start)
-        for method in ("awaitTermination", "processAllAvailable", "exception", "stop"):
+        for method in ("awaitTermination", "processAllAvailable", "exception"):
             wrap(StreamingQuery, method, self._heed)
         wrap(StreamingQueryManager, "awaitAnyTermination", self._heed)
         wrap(SparkContext, "stop", self._stop_context)
 
     def finish(self, awaits_endless: bool) -> None:
+        # A script may catch whatever its `spark.stop()` raises.
+        if self._failure:
+            raise self._failure
         started, self._started = self._started, []
         streams = Streams()
         try:
@@ -60,6 +70,9 @@ class _Queries:
                 if query.isActive or query.runId not in self._heeded:
                     self._add(streams, query, awaits_endless)
             streams.wait(only_finite=not awaits_endless)
+        except RunError as error:
+            self._failure = error
+            raise
         finally:
             streams.stop()
 
@@ -78,15 +91,26 @@ class _Queries:
 
     def _heed(self, original: Callable[..., Any], asked: Any, *arguments: Any, **keywords: Any) -> Any:
         try:
-            return original(asked, *arguments, **keywords)
-        finally:
-            concerned = [asked] if isinstance(asked, StreamingQuery) else self._started
-            if self.is_script_running:
-                self._heeded.update(query.runId for query in concerned if not query.isActive)
+            answer = original(asked, *arguments, **keywords)
+        except StreamingQueryException as error:
+            self._note_given(error)
+            raise
+        if isinstance(answer, StreamingQueryException):
+            self._note_given(answer)
+        return answer
+
+    def _note_given(self, error: StreamingQueryException) -> None:
+        """Its message names the run of the query that it is of."""
+        if self.is_script_running:
+            self._heeded.update(query.runId for query in self._started if query.runId in str(error))
 
     def _stop_context(self, original: Callable[..., Any], context: SparkContext) -> None:
         try:
-            if self.is_script_running and sys.exc_info()[0] is None:
+            if self.is_script_running and _is_ending_well(sys.exc_info()[1]):
                 self.finish(awaits_endless=False)
         finally:
             original(context)
+
+
+def _is_ending_well(error: BaseException | None) -> bool:
+    return error is None or (isinstance(error, SystemExit) and error.code in (None, 0))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import re
-from typing import Iterator, Mapping
+from typing import Any, Iterator, Mapping
 
 from pyspark.sql import SparkSession
 
@@ -93,6 +93,18 @@ def temporarily(spark: SparkSession, settings: Mapping[str, str]) -> Iterator[No
                 spark.conf.unset(key)
             else:
                 spark.conf.set(key, earlier)
+
+
+def zone(spark: SparkSession) -> str:
+    return str(spark.conf.get("spark.sql.session.timeZone"))
+
+
+def java_zone(name: str) -> Any:
+    return jvm.java_class("org.apache.spark.sql.catalyst.util.DateTimeUtils").getZoneId(name)
+
+
+def is_in_utc(spark: SparkSession) -> bool:
+    return bool(java_zone(zone(spark)).normalized().getId() == "Z")
 
 
 def _silence_error_loggers() -> None:

@@ -1,10 +1,12 @@
-"""Folders: how they are spelled, which of them a query reads, and whether they outlast the pod."""
+"""Where rows are: how folders are spelled, which of them a query reads, and whether they outlast the pod."""
 
 from __future__ import annotations
 
+import contextlib
 import os
+import re
 from dataclasses import dataclass, field
-from typing import Any, Mapping
+from typing import Any, Iterator, Mapping
 
 from pyspark.sql import DataFrame, SparkSession
 
@@ -49,6 +51,30 @@ def last_batch(spark: SparkSession, log: str, options: Mapping[str, str]) -> int
     return max((int(name) for name in names if name.isdigit()), default=-1)
 
 
+def has_commits(spark: SparkSession, log: str, options: Mapping[str, str]) -> bool:
+    file_system, folder = locate(spark, log, options)
+    statuses = file_system.listStatusIterator(folder) if file_system.exists(folder) else None
+    while statuses and statuses.hasNext():
+        if statuses.next().getPath().getName()[0].isdigit():
+            return True
+    return False
+
+
+@contextlib.contextmanager
+def fixed(data: DataFrame) -> Iterator[DataFrame]:
+    """The rows, read once and kept on the executors' disks, so that a check and a write see the same."""
+    kept = data.localCheckpoint()
+    try:
+        yield kept
+    finally:
+        kept._jdf.queryExecution().logical().rdd().unpersist(False)
+
+
+def as_pattern(path: str) -> str:
+    """A reader takes a path for a pattern."""
+    return re.sub(r"([][{}*?\\])", r"\\\1", path)
+
+
 def is_within(inner: str, outer: str) -> bool:
     return f"{inner}/".startswith(outer.rstrip("/") + "/")
 
@@ -60,6 +86,8 @@ class Sources:
     folders: list[str] = field(default_factory=list)
     # Such as a database's table, or Iceberg's.
     has_others: bool = False
+    # A source's rows depend on which of its columns are read, since only those can make a record malformed.
+    depends_on_columns: bool = False
 
     @classmethod
     def of(cls, data: DataFrame, skips_cached: bool = False) -> Sources:
@@ -79,8 +107,26 @@ class Sources:
             # In one call, since a pattern can stand for many thousands.
             roots = leaf.relation().location().rootPaths().mkString("\0")
             self.folders += [_without_links(root) for root in roots.split("\0") if root]
+            self.depends_on_columns |= _minds_malformed_records(leaf.relation())
         elif kind not in _CONSTANT_LEAVES:
             self.has_others = True
+
+
+def _minds_malformed_records(relation: Any) -> bool:
+    if jvm.class_of(relation.fileFormat()) not in ("CSVFileFormat", "JsonFileFormat", "XmlFileFormat"):
+        return False
+    options = {pair._1().lower(): pair._2() for pair in jvm.items(relation.options().toSeq())}
+    default = relation.sparkSession().sessionState().conf().columnNameOfCorruptRecord()
+    marks_them = options.get("columnnameofcorruptrecord", default) in relation.dataSchema().fieldNames()
+    return marks_them or str(options.get("mode", "permissive")).lower() != "permissive"
+
+
+def with_all_columns_read(data: DataFrame) -> DataFrame:
+    """The same rows, whichever of their columns are asked for later."""
+    if data.isStreaming or not Sources.of(data).depends_on_columns:
+        return data
+    # Spark cannot know that the second half is never computed.
+    return data.where("spark_partition_id() >= 0 or string(struct(*)) = ''")
 
 
 def _leaves(plan: Any) -> list[Any]:

@@ -9,6 +9,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as f
 from pyspark.sql.streaming.query import StreamingQuery
 
+from .fitting import WATCHED
 from .results import Results
 from .run_files import Json
 
@@ -73,6 +74,9 @@ class StreamCounts:
 
     def _report(self, batch: Json, is_whole: bool) -> None:
         observed = batch.get("observedMetrics", {})
+        for watched in (counts for name, counts in observed.items() if name.startswith(WATCHED)):
+            for warning in filter(watched.get, watched):
+                self._results.warn(warning)
         rows = observed.get(_ROWS, {}).get("rows", batch["sink"].get("numOutputRows", -1))
         has_input = any(source["numInputRows"] for source in batch["sources"])
         if not has_input and rows <= 0 and is_whole and self._has_reported:

@@ -9,7 +9,7 @@ from typing import Callable
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql.streaming.query import StreamingQuery
 
-from . import storage, writers
+from . import fitting, storage, writers
 from .components import Context
 from .failures import RunError, blame
 from .pipelines import Pipeline, Pipelines
@@ -44,7 +44,7 @@ def run(context: Context, pipelines: Pipelines) -> None:
 
 def _add(context: Context, pipeline: Pipeline, data: DataFrame, streams: Streams, counted_checks: set[str]) -> None:
     spark, sink = context.spark, pipeline.sink
-    target = Target.of(pipeline.sink_name, sink, context.secrets)
+    target = Target.of(pipeline.sink_name, sink, context.secrets).qualified(spark)
     name = sink.get("name", pipeline.name)
     counts = StreamCounts(data, context.results, counted_checks)
     each_batch = None
@@ -55,6 +55,8 @@ def _add(context: Context, pipeline: Pipeline, data: DataFrame, streams: Streams
     else:
         existing = Existing.at(spark, target)
         data = counts.count_rows(target.name, is_counted_by_spark=existing.format not in (*PLAIN_FILES, "delta"))
+        changes = writers.changes(data, target.in_mode("APPEND"), existing)
+        data = fitting.Watch(f"sink `{target.name}`", data, changes, context.results).data
         if checkpoint and existing.folder and existing.format in PLAIN_FILES:
             _refuse_anothers_output(spark, target, existing.folder, checkpoint)
         writers.warn_if_lost(spark, f"the sink `{target.name}`", existing.folder, context.results)

@@ -2,19 +2,23 @@
 
 from __future__ import annotations
 
+import dataclasses
 from dataclasses import dataclass, field
 from typing import Any, Mapping, Sequence
 
 from pyspark.sql import SparkSession
+from pyspark.sql.types import StructType
 
 from . import jvm, storage
 from .columns import quoted
+from .results import in_rows
 from .run_files import Json
 from .secrets import Secrets
 
 PLAIN_FILES = ("avro", "csv", "hive", "json", "orc", "parquet", "text", "xml")
 # They commit a whole new version at once, and keep the old one's files.
 LAKE_FORMATS = ("delta", "iceberg")
+_DELTA_EVOLVES = "spark.databricks.delta.schema.autoMerge.enabled"
 
 
 @dataclass(frozen=True)
@@ -27,16 +31,34 @@ class Target:
     options: Mapping[str, str] = field(default_factory=dict)
     partition_columns: Sequence[str] = ()
     keys: Sequence[str] = ()
+    where: str = ""
 
     @classmethod
     def of(cls, name: str, sink: Json, secrets: Secrets) -> Target:
         mode, options = sink.get("mode", "ERROR_IF_EXISTS"), secrets.join(sink.get("options", {}))
         columns = sink.get("partitionColumns", ()), sink.get("keys", ())
-        return cls(name, mode, sink.get("format"), sink.get("table"), options, *columns)
+        return cls(name, mode, sink.get("format"), sink.get("table"), options, *columns, sink.get("where", ""))
+
+    @property
+    def save_mode(self) -> str:
+        return self.mode.replace("_", "").lower()
+
+    @property
+    def file_system_options(self) -> dict[str, str]:
+        return {key: value for key, value in self.options.items() if key.startswith("fs.")}
+
+    def in_mode(self, mode: str) -> Target:
+        return dataclasses.replace(self, mode=mode)
+
+    def qualified(self, spark: SparkSession) -> Target:
+        return dataclasses.replace(self, table=sql_name(spark, self.table)) if self.table else self
 
     def option(self, key: str) -> str | None:
         """Spark takes options in any letter case."""
         return {name.lower(): value for name, value in self.options.items()}.get(key.lower())
+
+    def is_on(self, option: str) -> bool:
+        return (self.option(option) or "").strip().lower() == "true"
 
     def configure(self, writer: Any) -> Any:
         """For a batch's writer or a stream's."""
@@ -65,21 +87,26 @@ class Existing:
     # Columns, or Iceberg's transforms of them.
     partitions: list[str] = field(default_factory=list)
     storage_properties: str = ""
+    # Dropping the table deletes its folder.
+    is_managed: bool = False
+    # Of a table, or of Delta or Iceberg by its path. A folder of plain files has none.
+    schema: StructType | None = None
 
     @classmethod
     def at(cls, spark: SparkSession, target: Target) -> Existing:
-        if target.table and spark._jsparkSession.catalog().tableExists(target.table):
-            return cls._table(spark, target.table)
+        if target.table and spark._jsparkSession.catalog().tableExists(sql_name(spark, target.table)):
+            return cls._table(spark, sql_name(spark, target.table))
         format_ = (target.format or _format_of_new_table(spark, target)).lower()
         path = target.option("path")
         is_folder = path and format_ in (*PLAIN_FILES, "delta")
-        return cls(format_, storage.qualified(spark, path) if path and is_folder else None)
+        folder = storage.qualified(spark, path) if path and is_folder else None
+        return cls(format_, folder, schema=None if target.table else _schema_by_path(spark, target, format_))
 
     @classmethod
     def _table(cls, spark: SparkSession, table: str) -> Existing:
         sections: dict[str, dict[str, str]] = {}
         heading = ""
-        for name, value, _ in spark.sql(f"describe table extended {sql_name(spark, table)}").collect():
+        for name, value, _ in spark.sql(f"describe table extended {table}").collect():
             if not name.startswith("# "):
                 sections.setdefault(heading, {})[name] = value
             elif name != "# col_name":
@@ -92,12 +119,39 @@ class Existing:
             is_table=True,
             partitions=list(filter(None, partitions)),
             storage_properties=details.get("Storage Properties", ""),
+            is_managed=details.get("Type") == "MANAGED",
+            schema=spark.table(table).schema,
         )
 
 
+def _schema_by_path(spark: SparkSession, target: Target, format_: str) -> StructType | None:
+    path = target.option("path")
+    if not path or format_ not in LAKE_FORMATS:
+        return None
+    keys = target.file_system_options
+    if format_ == "delta" and not storage.has_commits(spark, f"{path}/_delta_log", keys):
+        return None
+    return spark.read.format(format_).options(**keys).load(path).schema
+
+
+def evolves(spark: SparkSession, target: Target) -> bool:
+    """Whether the lake is to change its table's columns to those of the rows."""
+    is_asked = target.is_on("mergeSchema") or target.is_on("merge-schema")
+    return is_asked or str(spark.conf.get(_DELTA_EVOLVES, "false")).lower() == "true"
+
+
+def outside_the_condition(rows: int) -> ValueError:
+    cause = f"`where` is not true of {in_rows(rows)} of the input, which a second run would add again"
+    return ValueError(f"{cause}; filter the input by the same condition, or widen that")
+
+
 def sql_name(spark: SparkSession, table: str) -> str:
-    """A table's name, parsed as `saveAsTable` does, and quoted so that in SQL it can be nothing else."""
-    return ".".join(map(quoted, name_parts(spark, table)))
+    """A table's name, parsed as `saveAsTable` does, and such that in SQL it can be nothing else, not even a view."""
+    parts = name_parts(spark, table)
+    if len(parts) == 1:
+        catalogs = spark._jsparkSession.sessionState().catalogManager()
+        parts = [catalogs.currentCatalog().name(), *catalogs.currentNamespace(), *parts]
+    return ".".join(map(quoted, parts))
 
 
 def name_parts(spark: SparkSession, table: str) -> list[str]:
@@ -110,6 +164,6 @@ def _format_of_new_table(spark: SparkSession, target: Target) -> str:
     catalog = named or spark.conf.get(f"spark.sql.catalog.{spark.catalog.currentCatalog()}", None) or ""
     if parts and catalog.endswith("iceberg.spark.SparkCatalog"):
         return "iceberg"
-    # A session catalog holds plain tables too, but only its own can be merged into.
-    own = [name for name in LAKE_FORMATS if name in catalog.lower() and target.mode == "MERGE"]
+    # A session catalog holds plain tables too, but only in its own can single rows be changed.
+    own = [name for name in LAKE_FORMATS if name in catalog.lower() and target.mode in ("MERGE", "OVERWRITE_WHERE")]
     return own[0] if own else str(spark.conf.get("spark.sql.sources.default"))

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from typing import Callable
+
 from pyspark.sql import DataFrame, SparkSession, functions
 
-from . import executions, storage
+from . import columns, executions, fitting, layouts, storage
 from .results import Results
-from .targets import PLAIN_FILES, Existing, Target
+from .targets import PLAIN_FILES, Existing, Target, evolves
 
 # A mode for a lake's table, which keeps its properties, where OVERWRITE would make it anew.
 REPLACE_ROWS = "REPLACE_ROWS"
@@ -14,19 +16,55 @@ REPLACE_ROWS = "REPLACE_ROWS"
 _COUNTED_BY_SPARK = (*PLAIN_FILES, "iceberg", "noop")
 # These are known to run the plan that they are given, so that a tally of no rows means just that.
 _PLAIN_READERS = ("delta", "jdbc")
+_ONLY_WHERE_NOTHING_IS = ("ERROR_IF_EXISTS", "IGNORE")
 
 
 def write(data: DataFrame, target: Target, existing: Existing, results: Results) -> None:
     spark = data.sparkSession
-    if target.mode == "MERGE":
-        from . import merge
-
-        rows: int | None = merge.upsert(data, target, existing)
-    else:
-        rows = _write_and_count(data, target, existing)
-    results.wrote(target.name, rows)
+    results.wrote(target.name, store(data, target, existing, results))
     if storage.is_in_a_pod(spark):
         warn_if_lost(spark, f"the sink `{target.name}`", Existing.at(spark, target).folder, results)
+
+
+def store(data: DataFrame, target: Target, existing: Existing, results: Results) -> int | None:
+    """Returns the number of rows, if that is known."""
+    data, target = _as_built(data), _as_meant(data.sparkSession, target)
+    if existing.format == "jdbc" and not target.table and target.mode not in _ONLY_WHERE_NOTHING_IS:
+        from . import databases
+
+        return counted(data, "jdbc", lambda rows: databases.write(rows, target, results))
+    adds_to_a_folder = existing.folder and not existing.is_table and target.mode != "OVERWRITE"
+    # To Delta, a folder with no log is a place where nothing is.
+    if adds_to_a_folder and (target.mode not in _ONLY_WHERE_NOTHING_IS or existing.format == "delta"):
+        layouts.require_same(data, target, existing.folder or "", existing.format, results)
+    with fitting.watched(f"sink `{target.name}`", data, changes(data, target, existing), results) as rows:
+        if target.mode == "MERGE":
+            from . import merge
+
+            return merge.upsert(rows, target, existing)
+        if target.mode == "OVERWRITE_WHERE":
+            from . import overwrite_where
+
+            return overwrite_where.overwrite(rows, target, existing)
+        # `saveAsTable` replaces a table by one of the target's format.
+        format_ = (target.format or existing.format).lower()
+        return counted(rows, format_, lambda tallied: _write(tallied, target, existing, results))
+
+
+def changes(data: DataFrame, target: Target, existing: Existing) -> list[fitting.Change]:
+    """What the target would do to values that do not fit it."""
+    starts_anew = target.mode in _ONLY_WHERE_NOTHING_IS or (target.mode == "OVERWRITE" and target.table)
+    found = []
+    if existing.schema and not starts_anew and not target.is_on("overwriteSchema"):
+        found += fitting.to_types(data.schema, existing.schema, evolves(data.sparkSession, target))
+
+    def has_option(key: str) -> bool:
+        return target.option(key) is not None or f"{key.lower()}=" in existing.storage_properties.lower()
+
+    found += fitting.to_files(data.schema, existing.format, has_option)
+    if existing.format in (*PLAIN_FILES, "delta"):
+        found += fitting.to_folder_names(data.schema, target.partition_columns or existing.partitions)
+    return found
 
 
 def warn_if_lost(spark: SparkSession, what: str, folder: str | None, results: Results) -> None:
@@ -44,39 +82,46 @@ def may_change(data: DataFrame, existing: Existing) -> bool:
     return own is not None and any(storage.is_within(it, own) or storage.is_within(own, it) for it in sources.folders)
 
 
-def _write_and_count(data: DataFrame, target: Target, existing: Existing) -> int | None:
-    # `saveAsTable` replaces a table by one of the target's format.
-    format_ = (target.format or existing.format).lower()
+def _as_built(data: DataFrame) -> DataFrame:
+    """Some writers would look up the names in a query again. This has only what they were found to mean."""
+    return data.select("*")
+
+
+def _as_meant(spark: SparkSession, target: Target) -> Target:
+    """`saveAsTable` would drop the whole table, whatever the mode of overwriting is."""
+    target = target.qualified(spark)
+    if target.mode != "OVERWRITE" or not target.partition_columns or target.option("replaceWhere"):
+        return target
+    chosen = target.option("partitionOverwriteMode") or target.option("overwrite-mode")
+    is_dynamic = str(chosen or spark.conf.get("spark.sql.sources.partitionOverwriteMode")).lower() == "dynamic"
+    return target.in_mode("OVERWRITE_PARTITIONS") if is_dynamic and target.format != "jdbc" else target
+
+
+def counted(data: DataFrame, format_: str, write_rows: Callable[[DataFrame], None]) -> int | None:
     tally = None if format_ in _COUNTED_BY_SPARK else executions.Tally(data)
     with executions.recorded(data.sparkSession) as plans:
-        _write(tally.data if tally else data, target, existing)
+        write_rows(tally.data if tally else data)
     if tally is None:
         return executions.rows_committed(plans)
     counts = tally.read(plans)
     return counts[0] if counts and (counts[0] or format_ in _PLAIN_READERS) else None
 
 
-def _write(data: DataFrame, target: Target, existing: Existing) -> None:
-    is_dynamic = _is_dynamic(data.sparkSession, target)
-    # `saveAsTable` would drop the whole table, whatever the mode of overwriting is.
-    if target.mode == "OVERWRITE_PARTITIONS" or (is_dynamic and target.table):
+def _write(data: DataFrame, target: Target, existing: Existing, results: Results) -> None:
+    if target.mode == "OVERWRITE_PARTITIONS":
         from . import partitions
 
-        partitions.overwrite(data, target, existing)
+        partitions.overwrite(data, target, existing, results)
         return
     if target.mode == REPLACE_ROWS:
         data.writeTo(target.table or "").options(**target.options).overwrite(functions.lit(True))
         return
-    if target.mode == "OVERWRITE" and not is_dynamic and existing.folder and existing.format in PLAIN_FILES:
+    if target.mode == "OVERWRITE" and existing.folder and existing.format in PLAIN_FILES:
         _refuse_own_input(data, existing.folder)
-    target.save(data.write.mode(target.mode.replace("_", "").lower()))
-
-
-def _is_dynamic(spark: SparkSession, target: Target) -> bool:
-    if target.mode != "OVERWRITE" or not target.partition_columns:
-        return False
-    chosen = target.option("partitionOverwriteMode") or target.option("overwrite-mode")
-    return str(chosen or spark.conf.get("spark.sql.sources.partitionOverwriteMode")).lower() == "dynamic"
+    if target.mode == "APPEND" and existing.format in PLAIN_FILES:
+        # Spark would fill the fields of a struct by position.
+        data = columns.as_stored(data, existing.schema, only_nested=True)
+    target.save(data.write.mode(target.save_mode))
 
 
 def _refuse_own_input(data: DataFrame, folder: str) -> None:

@@ -14,6 +14,7 @@ from sparkpipe_runner.plan import run_plan
 from sparkpipe_runner.results import Results
 from sparkpipe_runner.secrets import Secrets
 from sparkpipe_runner.session import SQL_SETTINGS
+from support.shared_lake import SharedLake
 from testbed.programs import quick_start
 
 BINARY = os.environ.get("SPARKPIPE_BINARY", Path(__file__).parents[2] / "target/debug/sparkpipe")
@@ -104,6 +105,12 @@ def build(spark, results):
         return Components(Context(spark, Secrets({}), results), resolve(plan, **spec)["components"], {}).get("rows")
 
     return build
+
+
+@pytest.fixture
+def lake(spark, tmp_path):
+    """A declarative pipeline."""
+    return SharedLake(spark, tmp_path, BINARY)
 
 
 class Orders:

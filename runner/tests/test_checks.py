@@ -166,3 +166,20 @@ def test_foreach_checks_the_stream_before_its_plan_and_adds_up_its_batches(spark
     with pytest.raises(RunError, match=r"a row breaks the check `inbox\.small`"):
         run({"inbox": inbox(tmp_path / "in", 11, checks=checks)}, ("inbox", sink))
     assert ids(spark, tmp_path / "out") == [1, 2, 4]
+
+
+@pytest.mark.parametrize(
+    ("format", "text"), [("csv", "1,10\n1,ten\n"), ("json", '{"id": 1, "amount": 10}\n{"id": 1, "amount": "ten"}')]
+)
+def test_checks_and_counts_see_the_sinks_rows_whichever_columns_they_need(spark, run, tmp_path, capsys, format, text):
+    (tmp_path / "in").write_text(text)
+    dropping = files(tmp_path / "in", format=format, schema="id int, amount int", options={"mode": "DROPMALFORMED"})
+    marking = files(tmp_path / "in", format=format, schema="id int, amount int, _corrupt_record string")
+    out = files(tmp_path / "out", mode="OVERWRITE")
+    for source, check in ((dropping, {"minRows": 2}), (marking, {"expect": "_corrupt_record is null"})):
+        with pytest.raises(RunError, match=r"the check `rows\.it`"):
+            run({"rows": {**source, "checks": {"it": check}}}, ("rows", out))
+    components = {"rows": {**dropping, "checks": {"it": {"unique": "id"}}}, "ids": {"sql": "select id from rows"}}
+    assert run(components, ("ids", out)).rows == {"sink0": 1}
+    run({"rows": dropping}, ("rows", {"type": "counter", "key": "rows"}))
+    assert capsys.readouterr().out == "rows: 1\n"

@@ -183,3 +183,11 @@ def test_a_union_matches_names_in_any_case_and_warns_where_position_swaps_one(bu
     assert results.warnings == []
     assert second_row("'ann' payer, 'bob' payee, 1 amount", "'dan' PAYEE, 'cat' Payer, 2 total") == ("dan", "cat", 2)
     assert ["component `rows`" in text and "`payer` is in two places" in text for text in results.warnings] == [True]
+
+
+def test_sys_exit_in_a_transform_is_a_failure(build, tmp_path, monkeypatch):
+    code = "import sys\ndef leave(): sys.exit(0)"
+    (tmp_path / "leaving.py").write_text(code)
+    monkeypatch.syspath_prepend(tmp_path)
+    with pytest.raises(RunError, match=r"component `rows` failed: it called `sys.exit\(0\)`"):
+        build({"rows": {"type": "transform", "transformWith": "leaving:leave"}}, files={"leaving.py": code})

@@ -74,6 +74,29 @@ def test_a_table_that_would_lose_more_is_refused(spark, run, table, layout, caus
     assert by_day(spark.table(table)) == {"mon": [1]}
 
 
+@pytest.mark.parametrize("mode", ["OVERWRITE_PARTITIONS", "APPEND"])
+@pytest.mark.parametrize(
+    ("month", "columns"),
+    [("3", []), ("3", ["id"]), ("3", ["month", "id"]), ("'03'", ["month"]), ("3", ["Month"])],
+)
+def test_a_folder_in_another_layout_is_refused(spark, run, tmp_path, mode, month, columns):
+    first = f"select 0 as n, 1 as id, {month} as {'Month' if 'Month' in columns else 'month'}"
+    run({"rows": {"sql": first}}, ("rows", files(tmp_path / "out", partitionColumns=columns)))
+    before = sorted((tmp_path / "out").rglob("*"))
+    with pytest.raises(RunError, match="the sink has month=…, but its folder has files in another layout"):
+        run(
+            {"rows": {"sql": "select 0 as n, 1 as id, 3 as month"}},
+            ("rows", files(tmp_path / "out", mode=mode, partitionColumns="month")),
+        )
+    assert sorted((tmp_path / "out").rglob("*")) == before
+
+
+def test_what_is_no_data_is_no_layout(run, tmp_path):
+    (tmp_path / "region=gone").mkdir()
+    (tmp_path / "README").write_text("Sales by day")
+    assert run(days(mon=[1]), ("rows", files(tmp_path, **BY_DAY))).rows == {"sink0": 1}
+
+
 def test_an_overwrite_of_its_own_input_that_lint_cannot_see_is_refused(spark, run, table, tmp_path):
     run(days(mon=[1]), ("rows", files(tmp_path / "out", table=table)))
     (tmp_path / "link").symlink_to(tmp_path / "out")

@@ -6,9 +6,8 @@ import time
 import pytest
 from pyspark.errors import StreamingQueryException
 
-from sparkpipe_runner.declarative.auto_loader import AutoLoader
-from sparkpipe_runner.declarative.cells import UNSEEN_FILE
-from sparkpipe_runner.declarative.documents import Folders
+from sparkpipe_runner.declarative.loader.headers import UNSEEN_FILE
+from support.loading import load
 
 NAMES = [f"n{number}" for number in range(200)]
 SCHEMA = ", ".join(f"{name} int" for name in NAMES)
@@ -26,9 +25,7 @@ def records():
 
 
 def read(spark, folder, file_format, schema, is_stream=False):
-    options = {"cloudfiles.format": file_format, "cloudfiles.schemaevolutionmode": "rescue", "header": "true"}
-    loader = AutoLoader(spark, Folders(spark), lambda: f"{folder}-schemas")
-    return loader.read(str(folder), options, schema, is_stream)
+    return load(spark, folder, file_format, schema, is_stream, schemaEvolutionMode="rescue", header=True)
 
 
 def with_something_rescued(rows):

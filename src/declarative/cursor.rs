@@ -112,7 +112,9 @@ impl<'a> Cursor<'a> {
             if !first.starts_with(|c: char| c.is_alphanumeric() || c == '_' || c == '`') {
                 return Err(self.expected("a name"));
             }
-            parts.push(self.cut(1).peek(0).trim_matches('`').to_owned());
+            let part = self.cut(1).peek(0);
+            let inside = part.strip_prefix('`').and_then(|rest| rest.strip_suffix('`'));
+            parts.push(inside.unwrap_or(part).replace("``", "`"));
             if !self.take(".") {
                 return Ok(parts);
             }

@@ -5,14 +5,17 @@ use super::only_databricks;
 use crate::diagnostic::{Fault, did_you_mean};
 
 const PREFIX: &str = "cloudFiles.";
-const KNOWN: [&str; 16] = [
+const KNOWN: [&str; 21] = [
     "allowOverwrites",
     "backfillInterval",
     "cleanSource",
+    "fetchParallelism",
     "format",
     "includeExistingFiles",
     "inferColumnTypes",
+    "listOnStart",
     "maxBytesPerTrigger",
+    "maxFileAge",
     "maxFilesPerTrigger",
     "partitionColumns",
     "rescuedDataColumn",
@@ -20,7 +23,9 @@ const KNOWN: [&str; 16] = [
     "schemaHints",
     "schemaLocation",
     "useIncrementalListing",
+    "useManagedFileEvents",
     "useNotifications",
+    "useStrictGlobber",
     "validateOptions",
 ];
 const ONLY_AS: [(&str, &str); 3] =
@@ -30,6 +35,12 @@ const ONLY_AS: [(&str, &str); 3] =
 pub fn check(key: &str, value: Option<&str>) -> Option<Fault> {
     let has_prefix = key.get(..PREFIX.len()).is_some_and(|start| start.eq_ignore_ascii_case(PREFIX));
     let name = if has_prefix { &key[PREFIX.len()..] } else { key };
+    if name.eq_ignore_ascii_case("badRecordsPath") {
+        return Some(only_databricks(key, "keep such records in the table, with `rescuedDataColumn`"));
+    }
+    if has_prefix && name.eq_ignore_ascii_case("inferSchema") {
+        return Some(only_databricks(key, "write `cloudFiles.inferColumnTypes`"));
+    }
     if has_prefix && !name.is_empty() && !KNOWN.iter().any(|known| known.eq_ignore_ascii_case(name)) {
         let remedy = did_you_mean(name, KNOWN)
             .unwrap_or("remove it; files are found by listing their folder".to_owned());

@@ -222,7 +222,7 @@ impl<'a> Checker<'a> {
             _ => None,
         };
         if let Some(key) = key
-            && let Some(name) = constant(key).filter(|name| name.contains('.'))
+            && let Some(name) = constant(key).filter(|name| name.contains('.') || *name == "badRecordsPath")
             && let Some(fault) = file_options::check(name, value.and_then(constant))
         {
             self.refuse(fault, key);

@@ -20,8 +20,15 @@ fn is_blank(text: &str) -> bool {
 impl Scope<'_> {
     /// Whether `template` is another in each run, or on each day.
     pub fn varies_by_run(&self, template: &str) -> bool {
-        let used =
-            self.with_dependencies(template::placeholders(template).map(|found| found.name.to_owned()));
+        self.any_varies_by_run(template::placeholders(template).map(|found| found.name))
+    }
+
+    pub fn sql_varies_by_run(&self, sql: &str) -> bool {
+        self.any_varies_by_run(template::sql::names(sql))
+    }
+
+    fn any_varies_by_run<'n>(&self, names: impl Iterator<Item = &'n str>) -> bool {
+        let used = self.with_dependencies(names.map(str::to_owned));
         ["run.name", "run.time", "run.date"].iter().any(|name| used.contains(*name))
     }
 

@@ -21,7 +21,7 @@ impl Resolver<'_, '_, '_> {
         self.check(value.as_object().ok_or_else(|| shape::wrong_type(value, "a map")), place)
     }
 
-    /// The fields that resolve. Nested parts and `query` are left to the caller, as is `own`, a field that it has read.
+    /// The fields that resolve. Nested parts, `query` and `where` are left to the caller, as is `own`, a field that it has read.
     pub(super) fn record(
         &mut self,
         written: &Object,

@@ -32,7 +32,7 @@ pub enum Shape {
     /// One text, or a list of them.
     Texts,
     Sql,
-    /// SQL in the dialect of the source's database, which its options tell.
+    /// SQL that may be in the dialect of a database, which the options beside it tell.
     DatabaseSql,
     Checks,
     Options,
@@ -248,6 +248,7 @@ pub const SINKS: &[Kind] = &[
                     "APPEND",
                     "OVERWRITE",
                     "OVERWRITE_PARTITIONS",
+                    "OVERWRITE_WHERE",
                     "MERGE",
                     "ERROR_IF_EXISTS",
                     "IGNORE",
@@ -255,6 +256,11 @@ pub const SINKS: &[Kind] = &[
                 "What to do with existing data; `ERROR_IF_EXISTS` by default.",
             ),
             optional("keys", Shape::Texts, "For MERGE: the columns that identify a row."),
+            optional(
+                "where",
+                Shape::DatabaseSql,
+                "For OVERWRITE_WHERE: a condition on the rows to replace. For `jdbc`, in the database's dialect.",
+            ),
             OPTIONS,
             PARTITIONS,
             TABLE,

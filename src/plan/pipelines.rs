@@ -99,7 +99,7 @@ impl Resolver<'_, '_, '_> {
         }
         let is_throwaway = matches!(text(&part.resolved, "format"), Some("console" | "memory" | "noop"));
         if matches!(part.kind, "batch" | "stream" | "foreach") {
-            let mut write = self.write(&part);
+            let mut write = self.write(&mut part);
             write.within = within.map(|batch| (batch.sink.clone(), batch.is_complete));
             self.dataflow.writes.insert(node, write);
         }

@@ -70,13 +70,19 @@ impl Resolver<'_, '_, '_> {
             );
             self.scope.report(fault.on_key(), &place);
         }
+        self.database_sql(part, "query");
+    }
+
+    /// Resolves a field in the dialect of the part's database.
+    pub(super) fn database_sql(&mut self, part: &mut Part, field: &str) {
+        let place = part.site.place.key(field);
         let [url, driver] =
             ["url", "driver"].map(|key| part.option(key).map(|found| found.text).unwrap_or_default());
-        let template = self.scalar(&part.written["query"], &place);
-        if let Some(query) =
+        let template = self.scalar(&part.written[field], &place);
+        if let Some(sql) =
             template.and_then(|sql| self.scope.database_sql(&sql, Dialect::of(&url, &driver), &place))
         {
-            part.resolved.insert("query".into(), query.into());
+            part.resolved.insert(field.into(), sql.into());
         }
     }
 

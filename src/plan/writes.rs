@@ -5,6 +5,7 @@ use serde_json::Value;
 use super::Resolver;
 use super::components::Part;
 use super::database::Table;
+use super::format::Shape;
 use super::lineage::{Name, Turn};
 use super::options::Found;
 use super::reads::{PLAIN_FILES, connection};
@@ -28,6 +29,8 @@ pub struct Write {
     /// Whether its own options say that an OVERWRITE is dynamic, or that it is not.
     pub is_dynamic: Option<bool>,
     pub replaces_some_rows: bool,
+    /// Its `where` is the same in every run.
+    pub has_a_fixed_condition: bool,
     /// Each run has a place of its own.
     pub moves_with_the_run: bool,
     pub checkpoint: Option<Found>,
@@ -46,10 +49,13 @@ impl Write {
 }
 
 impl Resolver<'_, '_, '_> {
-    pub(super) fn write(&mut self, part: &Part) -> Write {
+    pub(super) fn write(&mut self, part: &mut Part) -> Write {
         let mode = part.resolved.get("mode").and_then(Value::as_str).unwrap_or_default().to_owned();
         if part.kind == "batch" && part.written.contains_key("mode") == part.resolved.contains_key("mode") {
             self.check_mode(part, &mode);
+        }
+        if mode == "OVERWRITE_WHERE" && !is_blank(part, "where") {
+            self.condition(part);
         }
         let (format, path, table) = (part.format(), part.option("path"), part.text("table"));
         let dbtable = part.option("dbtable").filter(|_| format.as_deref() == Some("jdbc"));
@@ -74,6 +80,9 @@ impl Resolver<'_, '_, '_> {
             // Delta's `replaceWhere` says just as well what is to go.
             is_dynamic: is_dynamic.or(part.option("replaceWhere").map(|_| false)),
             replaces_some_rows: part.option("replaceWhere").is_some(),
+            has_a_fixed_condition: part
+                .text("where")
+                .is_some_and(|it| !self.scope.sql_varies_by_run(&it.template)),
             checkpoint: part.text("checkpointLocation").or_else(|| part.option("checkpointLocation")),
             query_name: part.text("name"),
             mode,
@@ -86,16 +95,32 @@ impl Resolver<'_, '_, '_> {
         }
     }
 
+    fn condition(&mut self, part: &mut Part) {
+        if part.format().as_deref() == Some("jdbc") {
+            self.database_sql(part, "where");
+        } else if let Some(sql) =
+            self.field(&part.written["where"], Shape::Sql, &part.site.place.key("where"))
+        {
+            part.resolved.insert("where".into(), sql);
+        }
+    }
+
     fn check_mode(&mut self, part: &Part, mode: &str) {
         let checked = match mode {
             "MERGE" => check_merge(part),
             "OVERWRITE_PARTITIONS" => check_overwrite_of_partitions(part),
+            "OVERWRITE_WHERE" => check_overwrite_where(part),
             _ => Ok(()),
         };
         self.check(checked, &part.site.place.key("mode"));
         if mode != "MERGE" && part.written.contains_key("keys") {
             let fault = Fault::new("only MERGE has `keys`", "write `mode: MERGE`, or remove them");
             self.scope.report(fault.on_key(), &part.site.place.key("keys"));
+        }
+        if mode != "OVERWRITE_WHERE" && part.written.contains_key("where") {
+            let remedy = "write `mode: OVERWRITE_WHERE`, or filter the rows in a `sql` component";
+            let fault = Fault::new("only OVERWRITE_WHERE has `where`", remedy);
+            self.scope.report(fault.on_key(), &part.site.place.key("where"));
         }
     }
 }
@@ -129,7 +154,11 @@ fn check_overwrite_of_partitions(part: &Part) -> Result<(), Fault> {
     let is_known = |format: &str| PLAIN_FILES.contains(&format) || ["delta", "iceberg"].contains(&format);
     if let Some(format) = part.format().filter(|format| !is_known(format)) {
         let cause = format!("{} has no partitions to replace, so all of it would go", quoted(&format));
-        return Err(Fault::new(cause, "write files, Delta or Iceberg, or choose another mode"));
+        let remedy = match format.as_str() {
+            "jdbc" => "write `mode: OVERWRITE_WHERE`, with a `where` for the rows to replace",
+            _ => "write files, Delta or Iceberg, or choose another mode",
+        };
+        return Err(Fault::new(cause, remedy));
     }
     if lacks(part, "partitionColumns") && !part.written.contains_key("table") {
         return Err(Fault::new(
@@ -141,6 +170,34 @@ fn check_overwrite_of_partitions(part: &Part) -> Result<(), Fault> {
         return Err(Fault::new("the option `partitionOverwriteMode` says the opposite", "remove the option"));
     }
     check_destination(part)
+}
+
+fn is_blank(part: &Part, field: &str) -> bool {
+    part.written.get(field).is_none_or(|value| value.as_str().is_some_and(|text| text.trim().is_empty()))
+}
+
+fn check_overwrite_where(part: &Part) -> Result<(), Fault> {
+    if is_blank(part, "where") {
+        let remedy = "add a condition, as in `where: day = $run.date`";
+        return Err(Fault::new("OVERWRITE_WHERE needs to know which rows to replace", remedy));
+    }
+    let rivals = ["replaceWhere", "partitionOverwriteMode", "overwriteSchema", "truncate", "cascadeTruncate"];
+    let is_set = |key: &&str| part.option(key).is_some_and(|it| !it.text.eq_ignore_ascii_case("false"));
+    if let Some(rival) = rivals.into_iter().find(is_set) {
+        let cause = format!("the option `{rival}` would replace other rows than those of `where`");
+        return Err(Fault::new(cause, "remove the option"));
+    }
+    match part.format().as_deref() {
+        None | Some("delta" | "iceberg") => check_destination(part),
+        Some("jdbc") if part.option("dbtable").is_some() && !part.written.contains_key("table") => Ok(()),
+        Some("jdbc") => {
+            Err(Fault::new("there is nowhere to write to", "set the option `dbtable`, and no `table`"))
+        }
+        Some(other) => Err(Fault::new(
+            format!("only Delta, Iceberg and JDBC can replace single rows, and this is {}", quoted(other)),
+            "write one of those, or replace whole partitions of files with OVERWRITE_PARTITIONS",
+        )),
+    }
 }
 
 fn check_destination(part: &Part) -> Result<(), Fault> {

@@ -19,7 +19,7 @@ pub type Modules = BTreeSet<&'static str>;
 
 pub fn modules_for(program: &Program) -> Modules {
     if program.entry.contains_key("declarative") {
-        return ["declarative/__init__", "declarative/run"].into();
+        return ["declarative/run"].into();
     }
     let mut modules = Modules::from([if program.is_code { "script" } else { "plan" }]);
     add_for_part(&program.plan, &mut modules);
@@ -28,13 +28,15 @@ pub fn modules_for(program: &Program) -> Modules {
 
 /// For a plan, a component or a sink, and all that is in it.
 fn add_for_part(part: &Value, modules: &mut Modules) {
-    let is_partitioned_table = part.get("table").is_some() && part.get("partitionColumns").is_some();
+    let is_database = part["format"].as_str().is_some_and(|format| format.eq_ignore_ascii_case("jdbc"));
     modules.extend(match (part["type"].as_str(), part["mode"].as_str()) {
         (Some("inline" | "empty"), _) => Some("inline"),
         (Some("stream" | "foreach"), _) => Some("stream_sinks"),
+        (_, Some("OVERWRITE" | "OVERWRITE_WHERE" | "APPEND")) if is_database => Some("databases"),
         (_, Some("MERGE")) => Some("merge"),
+        (_, Some("OVERWRITE_WHERE")) => Some("overwrite_where"),
         (_, Some("OVERWRITE_PARTITIONS")) => Some("partitions"),
-        (_, Some("OVERWRITE")) if is_partitioned_table => Some("partitions"),
+        (_, Some("OVERWRITE")) if part.get("partitionColumns").is_some() => Some("partitions"),
         _ => None,
     });
     modules.extend(part.get("checks").map(|_| "checks"));
@@ -52,7 +54,7 @@ pub fn zip(optional: &Modules) -> Vec<u8> {
 
 fn with_imports(optional: &Modules) -> Modules {
     let mut needed = BTreeSet::new();
-    let mut queue = Vec::from_iter(optional.iter().copied().chain(["__init__", "entry"]));
+    let mut queue = Vec::from_iter(optional.iter().copied().chain(["entry"]));
     while let Some(module) = queue.pop() {
         if needed.insert(module) {
             let line = IMPORTS.lines().find(|line| line.split(' ').next() == Some(module));

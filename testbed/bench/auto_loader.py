@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import json
-import subprocess
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from ..programs import SPARKPIPE, environment
-from .report import Row, ratio, seconds
+from .local_runs import APPLICATION, seconds_of_a_run
+from .report import Row, ratio
 
 _CELLS, _FILES = 10_000_000, 2
 _CODE = """
@@ -34,15 +33,8 @@ def _write_files(folder: Path, file_format: str, names: list[str]) -> None:
 
 def _seconds_of_a_run(folder: Path, code: str) -> float:
     folder.mkdir()
-    spec = {
-        "declarative": {"storage": f"file://{folder}/storage"},
-        "files": {"tables.py": code},
-        "application": {"image": "example.com/spark:4.3.0", "sparkVersion": "4.3.0"},
-    }
-    pipeline = {"apiVersion": "sparkpipe.dev/v1alpha1", "kind": "SparkPipeline", "metadata": {"name": "load"}}
-    (folder / "load.json").write_text(json.dumps({**pipeline, "spec": spec}))
-    command, variables = [str(SPARKPIPE), "run", "load.json"], environment(SPARK_SUBMIT_OPTS="")
-    return seconds(lambda: subprocess.run(command, cwd=folder, env=variables, capture_output=True, check=True))
+    spec = {"declarative": {"storage": f"file://{folder}/storage"}, "files": {"tables.py": code}}
+    return seconds_of_a_run(folder, {**spec, "application": APPLICATION})
 
 
 def _side_by_side(file_format: str, width: int) -> Row:
@@ -56,7 +48,9 @@ def _side_by_side(file_format: str, width: int) -> Row:
             _seconds_of_a_run(Path(scratch, side), _CODE.format(reader=reader, schema=schema, folder=f"{scratch}/in"))
             for side, reader in (("plain", sparks), ("rescuing", ours))
         )
-    return ratio(f"Auto Loader, ten million cells of {file_format.upper()} in {width} columns", plain, rescuing, "s", 4)
+    return ratio(
+        f"Auto Loader, ten million cells of {file_format.upper()} in {width} columns", plain, rescuing, "s", 1.25
+    )
 
 
 def rescuing() -> Iterator[Row]:

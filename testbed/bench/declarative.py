@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-import functools
 import json
 import statistics
-import subprocess
 import tempfile
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..programs import JAVAS_DEFAULTS, ROOT, SPARKPIPE, environment
-from .report import Row, ratio, seconds
+from ..programs import JAVAS_DEFAULTS, ROOT, SPARKPIPE
+from .local_runs import APPLICATION, seconds_of_a_run
+from .report import Row, ratio
 
 _FIRST_RELEASE = ROOT / ".tools/bin/first-release"
 _CODE = """
@@ -55,39 +54,35 @@ class _Side:
     has_tables: bool = True
 
 
-def _write_pipeline(folder: Path, has_tables: bool) -> None:
+def _spec(folder: Path, has_tables: bool) -> dict[str, object]:
     settings = {
         "spark.sql.warehouse.dir": f"file://{folder}/warehouse",
         "spark.sql.catalogImplementation": "hive",
         "spark.sql.shuffle.partitions": "1",
         "spark.hadoop.javax.jdo.option.ConnectionURL": f"jdbc:derby:{folder}/metastore;create=true",
     }
-    application = {"image": "example.com/spark:4.3.0", "sparkVersion": "4.3.0", "sparkConf": settings}
+    application = {**APPLICATION, "sparkConf": settings}
     if has_tables:
-        spec = {
+        return {
             "declarative": {"storage": f"file://{folder}/storage", "database": "shop"},
             "values": {"landing": f"{folder}/in"},
             "files": {"tables.py": _CODE},
             "application": application,
         }
-    else:
-        main_file = {"mainApplicationFile": "local:///opt/sparkpipe/run/files/start.py"}
-        spec = {"files": {"start.py": _NO_TABLE}, "application": {**application, **main_file}}
-    pipeline = {"apiVersion": "sparkpipe.dev/v1alpha1", "kind": "SparkPipeline", "metadata": {"name": "six"}}
-    (folder / "six.json").write_text(json.dumps({**pipeline, "spec": spec}))
+    main_file = {"mainApplicationFile": "local:///opt/sparkpipe/run/files/start.py"}
+    return {"files": {"start.py": _NO_TABLE}, "application": {**application, **main_file}}
 
 
 def _seconds_of_two_runs(side: _Side) -> list[float]:
     """The first makes the metastore, and the second has new input."""
     with tempfile.TemporaryDirectory() as scratch:
-        folder, variables, times = Path(scratch), environment(SPARK_SUBMIT_OPTS=side.java_options), []
-        _write_pipeline(folder, side.has_tables)
+        folder, times = Path(scratch), []
         (folder / "in").mkdir()
         for number, flags in enumerate([(), side.second_flags]):
             (folder / f"in/{number}.json").write_text(json.dumps({"id": number, "amount": 5}))
-            command = [str(side.binary), "run", "six.json", *flags]
-            run = functools.partial(subprocess.run, command, cwd=folder, env=variables, capture_output=True, check=True)
-            times.append(seconds(run))
+            times.append(
+                seconds_of_a_run(folder, _spec(folder, side.has_tables), flags, side.binary, side.java_options)
+            )
         return times
 
 

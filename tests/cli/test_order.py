@@ -69,6 +69,8 @@ def test_a_trigger_that_ignores_it_gets_a_warning():
         ({"mode": "MERGE", "keys": ["id"], "format": "delta"}, "a MERGE fails"),
         ({"mode": "OVERWRITE_PARTITIONS", "partitionColumns": ["day"]}, None),
         ({"mode": "APPEND", "format": "delta"}, None),
+        ({"mode": "OVERWRITE_WHERE", "where": "day = $run.date", "format": "delta"}, None),
+        ({"mode": "OVERWRITE_WHERE", "where": "id = 1", "format": "delta"}, "put the run's time into `where`"),
         ({"mode": "OVERWRITE", "options": {"path": "/lake/${run.date}"}}, None),
     ],
 )
@@ -78,6 +80,42 @@ def test_writes_that_collide_get_a_warning_only_side_by_side(sink, expected):
     alone, parallel = (
         diagnostics(
             pipeline(plan=written, runPolicy={"parallelism": places}, application={"image": "ours"}), severity="warning"
+        )
+        for places in (1, 2)
+    )
+    assert (alone, [expected in each for each in parallel]) == ([], [True] if expected else [])
+
+
+DELTA_ON_S3 = {"format": "delta", "options": {"path": "s3a://lake/a"}}
+CATALOG = {"spark.sql.catalog.lake": "org.apache.iceberg.spark.SparkCatalog", "spark.sql.catalog.lake.type": "hadoop"}
+ON_S3 = {**CATALOG, "spark.sql.catalog.lake.warehouse": "s3a://lake"}
+
+
+@pytest.mark.parametrize(
+    ("sink", "conf", "expected"),
+    [
+        (DELTA_ON_S3, {}, "spark.delta.logStore.s3a.impl"),
+        (DELTA_ON_S3, {"spark.delta.logStore.class": "io.delta.storage.S3SingleDriverLogStore"}, "no log store"),
+        (DELTA_ON_S3, {"spark.delta.logStore.s3a.impl": "io.delta.storage.S3DynamoDBLogStore"}, None),
+        ({"format": "delta", "options": {"path": "s3a://lake/${run.date}"}}, {}, None),
+        ({"format": "delta", "options": {"path": "gs://lake/a"}}, {}, None),
+        ({"table": "lake.shop.rows"}, ON_S3, "`hadoop` catalog `lake` is on S3"),
+        (
+            {"table": "shop.rows", "format": "iceberg"},
+            {**ON_S3, "spark.sql.defaultCatalog": "lake"},
+            "`hadoop` catalog",
+        ),
+        ({"table": "lake.shop.rows"}, {**ON_S3, "spark.sql.catalog.lake.type": "rest"}, None),
+        ({"table": "lake.shop.rows"}, {**CATALOG, "spark.sql.catalog.lake.warehouse": "hdfs://lake"}, None),
+    ],
+)
+def test_commits_that_s3_cannot_keep_apart_get_a_warning_only_side_by_side(sink, conf, expected):
+    written = plan()
+    written["sinks"]["screen"] = {"type": "batch", "mode": "APPEND", **sink}
+    application = {"image": "ours", "sparkConf": conf}
+    alone, parallel = (
+        diagnostics(
+            pipeline(plan=written, runPolicy={"parallelism": places}, application=application), severity="warning"
         )
         for places in (1, 2)
     )

@@ -30,10 +30,15 @@ def test_each_run_gets_only_its_own_modules_as_they_are_written():
     inner = plan(rows={"type": "wrapper", "using": [], "component": {"type": "empty", "checks": {"a": {"minRows": 0}}}})
     inner["sinks"]["merged"] = files("a", format="delta", mode="MERGE", keys="id")
     inner["sinks"]["table"] = {"type": "batch", "table": "a", "mode": "OVERWRITE", "partitionColumns": "day"}
+    inner["sinks"]["day"] = files("b", format="delta", mode="OVERWRITE_WHERE", where="id = 1")
+    inner["sinks"]["database"] = {"type": "batch", "format": "JDBC", "mode": "APPEND"}
     everything = stream_plan()
     everything["sinks"]["screen"] = {"type": "foreach", "batchComponentName": "batch", "plan": inner}
     extra = modules(plan=everything) - plain
-    assert extra == {"checks", "inline", "merge", "partitions", "stream_counts", "stream_sinks", "streams"}
+    assert extra == {
+        *("checks", "connection", "databases", "iceberg_partitions", "inline", "lakes", "merge", "overwrite_where"),
+        *("partitions", "stream_counts", "stream_sinks", "streams"),
+    }
     package = ROOT / "runner/sparkpipe_runner"
     assert plain | extra | script | declarative == {
         str(path.relative_to(package).with_suffix("")) for path in package.rglob("*.py") if path.parent.name != "trial"

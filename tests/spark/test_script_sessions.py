@@ -81,3 +81,27 @@ def test_in_a_stream_an_endless_query_is_awaited_and_its_failure_fails_the_run(t
     assert (done.returncode, last.startswith("error: the query `endless` of"), "no luck" in last) == (1, True, True), (
         last
     )
+
+
+def test_a_failure_that_the_script_was_not_given_fails_the_run(tmp_path):
+    code = """
+import sys, time
+def failed(name):
+    query = start(name, failing, availableNow=True)
+    while query.isActive:
+        time.sleep(0.1)
+    return query
+print(failed("asked").exception() is not None)
+failed("unseen").stop()
+failed("last")
+try:
+    spark.streams.awaitAnyTermination()
+except Exception:
+    pass
+try:
+    spark.stop()
+except Exception:
+    sys.exit(0)
+"""
+    done = run_script(tmp_path, STREAMS + code)
+    assert (done.returncode, done.stderr.splitlines()[-1][:29]) == (1, "error: the query `unseen` of ")

@@ -67,6 +67,7 @@ SELECT b.id, r.rate FROM STREAM(LIVE.bronze) b JOIN main.ref.rates r USING (id);
 CREATE MATERIALIZED VIEW gold AS SELECT sum(silver.rate) AS total FROM main.shop.silver;
 CREATE MATERIALIZED VIEW files AS SELECT *, _metadata.file_name AS file FROM read_files('/in/shops', format => 'csv');
 """
+BERLIN = {"spark.sql.session.timeZone": "Europe/Berlin"}
 PIPELINES = [
     pipeline(plan=PLAN, secrets=PASSWORD, files={"steps.py": STEPS.format("!")}),
     pipeline("twin", plan=PLAN, secrets=PASSWORD, files={"steps.py": STEPS.format("?")}),
@@ -75,10 +76,13 @@ PIPELINES = [
         declarative={"storage": "s3a://lake", "catalog": "main", "database": "shop"},
         files={"a.py": TABLES, "b.sql": SQL},
     ),
+    pipeline("berlin", plan=PLAN, secrets=PASSWORD, files={"steps.py": STEPS}, application={"sparkConf": BERLIN}),
     pipeline("script", main="a.py", files={"a.py": ""}),
 ]
 ORDERS = "given: {orders: [{id: 1, amount: 3, name: a}, {id: 2, amount: 7}]}\n"
 TYPED = "given: {typed: [{code: 007, price: 12345678901234567890.10, at: 2024-01-31 10:00}]}\n"
+# Berlin's clocks show 02:30 at both.
+REPEATED_HOUR = "pipeline: berlin\ngiven: {typed: [{at: '2025-10-26T00:30:00Z'}, {at: '2025-10-26T01:30:00Z'}]}\n"
 SAVED = {
     "plain": "id,amount,name,day\n1,1.5,José,2024-01-31\n2,2000,,2024-02-01\n".encode(),
     "excel": "\ufeffid;amount;name;day\r\n1;1,50;José;31.01.2024\r\n2;2.000;;01.02.2024\r\n;;;\r\n".encode(),
@@ -98,6 +102,14 @@ CASES = {
     "types come from the source": (
         TYPED + "expect: {prices: [{at: '2024-01-31T11:00+01:00', more: {net: 12345678901234567890.1, codes: [007]}}]}",
         None,
+    ),
+    "an hour that is repeated": (
+        REPEATED_HOUR + "expect: {prices: [{at: 2025-10-26 02:30}, {at: '2025-10-26T02:30:00+01:00'}]}",
+        None,
+    ),
+    "is two hours": (
+        REPEATED_HOUR + "expect: {prices: [{at: 2025-10-26 02:30}, {at: 2025-10-26 02:30}]}",
+        'unexpected {at: "2025-10-26T02:30:00+01:00"}',
     ),
     "every digit of a decimal": (TYPED + "expect: {prices: [{price: 12345678901234567890.11}]}", "differs"),
     "the plan of a foreach": (TYPED + "expect: {each/counted: [{n: 1}]}", None),

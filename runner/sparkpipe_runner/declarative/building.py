@@ -9,10 +9,10 @@ from pyspark.sql import DataFrame
 from .. import executions, session
 from ..failures import RunError
 from . import safeguards
-from .cells import UNSEEN_FILE
 from .definitions import Dataset, Flow, Kind
 from .flows import Flows
 from .graph import Graph, Node, Reading
+from .loader.headers import UNSEEN_FILE
 from .progress import Progress
 from .readers import Readers
 from .schemas import Declared
@@ -65,7 +65,7 @@ class Builder:
         dataset = node.dataset
         # Before the queries, since Auto Loader may fail on just the schema that is to be forgotten.
         table = self._start_over_if_asked(node, progress)
-        pending = [flow for flow in dataset.flows if flow.name not in progress.facts.get("once", [])]
+        pending = [flow for flow in dataset.flows if flow.name not in progress.facts.once]
         calls = [_Call(flow, *self._call(node, flow)) for flow in pending]
         table = table or self._table(node)
         if table and _is_materialized(dataset, calls):
@@ -81,7 +81,7 @@ class Builder:
             self._run_flows(node, table, progress, calls)
 
     def _start_over_if_asked(self, node: Node, progress: Progress) -> Table | None:
-        if node not in self._to_refresh and not progress.facts.get("isStartingOver"):
+        if node not in self._to_refresh and not progress.facts.is_starting_over:
             return None
         self._to_refresh.discard(node)
         table = self._table(node)
@@ -93,12 +93,14 @@ class Builder:
         dataset, results = node.dataset, self._graph.results
         if table:
             safeguards.require_known_rows(table, progress)
-        progress.note(sources={**progress.facts.get("sources", {}), **_refreshes_of_sources(calls)})
+        progress.facts.sources = {**(progress.facts.sources or {}), **_refreshes_of_sources(calls)}
+        progress.save()
         for call in calls:
             self._run_flow(node, call, table, progress)
         if table and dataset.flows[0].changes:
             node.is_rewritten = True
             self.flows.apply_changes(node, dataset.flows[0].changes, table, progress)
+            self.count_checks([])
         if table:
             table.refresh()
             _describe(table, progress)
@@ -114,12 +116,11 @@ class Builder:
 
     def _materialize(self, node: Node, table: Table, progress: Progress, rows: DataFrame) -> None:
         graph, (flow,) = self._graph, node.dataset.flows
-        if progress.has_checkpoints():
-            raise RunError(f"it was a streaming table, whose rows may be nowhere else; {REFRESH}")
+        safeguards.require_no_streamed_rows(progress)
         node.is_rewritten = True
         declared = Declared.of(graph.spark, node.dataset.schema)
         with session.temporarily(graph.spark, flow.spark_conf):
-            rows = graph.checked(node, flow, declared.apply(rows), declared.expectations())
+            rows = graph.checked(node, flow, graph.fitted(node, declared, rows), declared.expectations())
             with executions.recorded(graph.spark) as plans:
                 table.replace(declared.with_identities(rows, None))
             self.count_checks(plans)
@@ -143,10 +144,7 @@ class Builder:
                 if not self._has_read_all(node, flow, rows, table, progress):
                     self._graph.results.warn(f"{node.dataset.culprit} leaves its newest CSV files to the next run")
             self.count_checks([])
-        if flow.is_once:
-            progress.note(once=[*progress.facts.get("once", []), flow.name])
-        else:
-            progress.note_stream(flow)
+        progress.note_end_of(flow)
 
     def _has_read_all(self, node: Node, flow: Flow, rows: DataFrame, table: Table | None, progress: Progress) -> bool:
         try:
@@ -155,7 +153,7 @@ class Builder:
             elif flow.changes:
                 self.flows.log_changes(node, flow, flow.changes, rows, progress)
             else:
-                self.flows.append(node, flow, rows, table, progress.checkpoint(flow))
+                self.flows.append(node, flow, rows, table, progress)
         except RunError as error:
             if UNSEEN_FILE not in str(error):
                 raise
@@ -171,20 +169,29 @@ def _is_materialized(dataset: Dataset, calls: list[_Call]) -> bool:
 
 def _refreshes_of_sources(calls: list[_Call]) -> dict[str, int]:
     sources = [source for call in calls for source, _ in call.reading.streamed]
-    return {source.name.key: source.progress.refreshes for source in sources if source.progress}
+    return {source.name.key: source.progress.facts.refreshes for source in sources if source.progress}
 
 
 def _has_refreshed_source(progress: Progress, calls: list[_Call]) -> bool:
-    known = progress.facts.get("sources", {})
-    differs = any(known.get(key, 0) != count for key, count in _refreshes_of_sources(calls).items())
-    return differs and progress.has_checkpoints()
+    """Whether a table that a flow has already streamed from has had a full refresh since."""
+    known = progress.facts.sources
+    for call in calls:
+        for key, count in _refreshes_of_sources([call]).items():
+            before = 0 if known is None else known.get(key, count)
+            if before == count or progress.checkpoint(call.flow).begun < 0:
+                continue
+            if before > count:
+                raise RunError(f"`{key}`, which it streams from, has lost what the pipeline knew of it; {REFRESH}")
+            return True
+    return False
 
 
 def _describe(table: Table, progress: Progress) -> None:
-    description = [table.dataset.comment, dict(table.dataset.properties)]
-    if progress.facts.get("description", description) != description:
+    description: list[object] = [table.dataset.comment, dict(table.dataset.properties)]
+    if progress.facts.description not in (None, description):
         table.describe()
-    progress.note(description=description)
+    progress.facts.description = description
+    progress.save()
 
 
 def may_refresh(node: Node) -> bool:

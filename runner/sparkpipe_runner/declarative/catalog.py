@@ -90,7 +90,8 @@ class Catalog:
             self._claim(folder, dataset)
         is_plain = format_ in PLAIN_FILES and name.catalog.lower() == BUILT_IN
         kind = FileTable if is_plain else LakeTable
-        table = kind(self._spark, self.folders, self._results, dataset, name, format_, folder, existing.is_table)
+        registration = existing.is_table, existing.is_managed
+        table = kind(self._spark, self.folders, self._results, dataset, name, format_, folder, *registration)
         table.find_again()
         return table
 

@@ -5,13 +5,13 @@ So a late event, a repeated one, and a run that is killed at any point all end i
 
 from __future__ import annotations
 
-import uuid
 from typing import Sequence
 
-from pyspark.sql import Column, DataFrame, Window
+from pyspark.sql import Column, DataFrame, Window, WindowSpec
 from pyspark.sql import functions as f
+from pyspark.sql.types import DataType, StructType
 
-from .. import jvm
+from .. import lakes
 from ..columns import quoted
 from .definitions import Changes
 from .tables import Table
@@ -66,7 +66,7 @@ def rows_of(events: DataFrame, changes: Changes) -> DataFrame:
     if changes.ignores_null_updates:
         events = events.withColumn("__life", f.sum(f.col(DELETES).cast("int")).over(in_order))
         life = Window.partitionBy(*map(quoted, changes.keys), "__life").orderBy(SEQUENCE)
-        known = {name: f.last(f.when(~f.col(DELETES), f.col(quoted(name))), True).over(life) for name in values}
+        known = {name: _last_known(f.col(quoted(name)), events.schema[name].dataType, life) for name in values}
         events = events.withColumns(known)
     if not changes.keeps_history:
         events = events.withColumn("__next", f.lead(SEQUENCE).over(in_order))
@@ -86,14 +86,22 @@ def rows_of(events: DataFrame, changes: Changes) -> DataFrame:
     return events.where(f"__closes and not {DELETES}").select(*map(quoted, stored), START, END)
 
 
+def _last_known(value: Column, kind: DataType, life: WindowSpec) -> Column:
+    """Of a struct, each field's."""
+    if not isinstance(kind, StructType):
+        return f.last(f.when(~f.col(DELETES), value), True).over(life)
+    fields = [_last_known(value[field.name], field.dataType, life).alias(field.name) for field in kind.fields]
+    return f.when(f.max(~f.col(DELETES) & value.isNotNull()).over(life), f.struct(*fields))
+
+
 def _matching(keys: Sequence[str], left: str, right: str) -> str:
     return " and ".join(f"{left}.{key} <=> {right}.{key}" for key in map(quoted, keys))
 
 
-def events_to_apply(events: DataFrame, changes: Changes, applied: int) -> tuple[DataFrame, DataFrame | None]:
+def events_to_apply(events: DataFrame, changes: Changes, applied: int | None) -> tuple[DataFrame, DataFrame | None]:
     """The events that decide the rows which may have changed since batch `applied`, and their keys unless it is all."""
-    new = events.where(f.col(BATCH) > applied)
-    if applied < 0 or (changes.is_truncate is not None and not new.where(TRUNCATES).isEmpty()):
+    new = events.where(f.col(BATCH) > f.lit(applied))
+    if applied is None or (changes.is_truncate is not None and not new.where(TRUNCATES).isEmpty()):
         return events, None
     keys = new.select(*map(quoted, changes.keys)).distinct()
     own = (
@@ -111,15 +119,12 @@ def merge(table: Table, rows: DataFrame, keys: DataFrame, changes: Changes) -> i
     old = table.read().alias("t").join(keys.alias("k"), f.expr(_matching(changes.keys, "t", "k")), "semi")
     gone = old.alias("t").join(rows.alias("r"), f.expr(_matching(identity, "t", "r")), "anti")
     source = rows.withColumn(DELETES, f.lit(False)).unionByName(gone.withColumn(DELETES, f.lit(True))).localCheckpoint()
-    view, names = f"sparkpipe_{uuid.uuid4().hex}", [quoted(name) for name in rows.columns]
-    source.createTempView(view)
-    try:
+    names = [quoted(name) for name in rows.columns]
+    with lakes.as_view(source) as view:
         table.spark.sql(
             f"merge into {table.name.sql} t using {view} s on {_matching(identity, 't', 's')} "
             f"when matched and s.{DELETES} then delete "
             f"when matched then update set {', '.join(f't.{name} = s.{name}' for name in names)} "
             f"when not matched then insert ({', '.join(names)}) values ({', '.join(f's.{name}' for name in names)})"
         )
-    finally:
-        jvm.drop_view(table.spark, view)
     return rows.count()

@@ -10,6 +10,7 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql.types import StructType
 
 from ..columns import quoted
+from . import sql_text
 
 Query = Callable[[], DataFrame]
 
@@ -68,6 +69,12 @@ class Changes:
     keeps_history: bool = False
     tracked: Sequence[str] | None = None
     untracked: Sequence[str] = ()
+
+    @property
+    def sequence(self) -> str:
+        """`sequence_by`, spelled in one way. A column prints as Column<'id'>."""
+        text = str(self.sequence_by)[len("Column<'") : -len("'>")]
+        return "".join(token.word.strip("`") if token.is_name else token.text for token in sql_text.tokens(text))
 
     @property
     def rules(self) -> list[object]:

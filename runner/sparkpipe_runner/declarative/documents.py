@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import json
 from typing import Any, Mapping
 
@@ -44,6 +45,11 @@ class Folders:
         if not file_system.delete(path, True) and file_system.exists(path):
             raise OSError(f"{url} cannot be deleted")
 
+    def move(self, url: str, new: str) -> None:
+        file_system, path = self.locate(url)
+        if not file_system.rename(path, self.locate(new)[1]):
+            raise OSError(f"{url} cannot be moved to {new}")
+
     def text(self, url: str) -> str:
         file_system, path = self.locate(url)
         stream = file_system.open(path)
@@ -52,19 +58,21 @@ class Folders:
         finally:
             stream.close()
 
-    def first_line(self, url: str, encoding: str) -> str:
-        """Of a file that may be compressed."""
+    def start_of(self, url: str, size: int, encoding: str) -> tuple[str, bool]:
+        """The text of the first bytes of a file that may be compressed, and whether those are all."""
         path = jvm.java_class("org.apache.hadoop.fs.Path")(jvm.java_class("java.net.URI")(url))
-        codec = jvm.java_class("org.apache.hadoop.io.compress.CompressionCodecFactory")(self._settings).getCodec(path)
-        stream = path.getFileSystem(self._settings).open(path)
+        codec = self._codecs.getCodec(path)
+        stored = path.getFileSystem(self._settings).open(path)
         try:
-            plain = jvm.java_class("java.io.InputStreamReader")(
-                codec.createInputStream(stream) if codec else stream, encoding
-            )
-            lines = jvm.java_class("java.io.BufferedReader")(plain)
-            return next((line for line in iter(lines.readLine, None) if line.strip()), "").lstrip("\ufeff")
+            plain = codec.createInputStream(stored) if codec else stored
+            start = jvm.java_class("org.apache.commons.io.input.BoundedInputStream")(plain, size)
+            return jvm.java_class("org.apache.commons.io.IOUtils").toString(start, encoding), plain.read() < 0
         finally:
-            stream.close()
+            stored.close()
+
+    @functools.cached_property
+    def _codecs(self) -> Any:
+        return jvm.java_class("org.apache.hadoop.io.compress.CompressionCodecFactory")(self._settings)
 
     def read(self, folder: str) -> Json:
         """The latest version of the document in `folder`, or an empty one."""
@@ -81,8 +89,7 @@ class Folders:
             stream.write(bytearray(json.dumps(document).encode()))
         finally:
             stream.close()
-        if not file_system.rename(draft, self.locate(f"{folder}/{max(versions, default=0) + 1}.json")[1]):
-            raise OSError(f"{folder} cannot be written")
+        self.move(f"{folder}/draft", f"{folder}/{max(versions, default=0) + 1}.json")
         for version in versions:
             self.delete(f"{folder}/{version}.json")
 

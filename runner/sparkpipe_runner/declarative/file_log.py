@@ -73,4 +73,4 @@ class FileLog:
         if jvm.class_of(format_).endswith("V2"):
             format_ = format_.fallbackFileFormat().newInstance()
         partitions = scala.toSeq(list(self._partition_columns))
-        return sink(spark._jsparkSession, self.folder, format_, partitions, scala.toScalaMap(self._options))
+        return sink(spark._jsparkSession, self.folder, format_, partitions, jvm.scala_map(self._options))

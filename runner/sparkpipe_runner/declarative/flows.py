@@ -16,13 +16,12 @@ from ..failures import blame
 from ..stream_counts import StreamCounts
 from ..streams import Streams
 from ..targets import PLAIN_FILES, Existing, Target
-from . import changes, schemas
+from . import changes, safeguards, schemas
 from .definitions import Changes, Expectation, Flow
 from .documents import Folders
 from .file_log import FileLog
 from .graph import Graph, Node
-from .progress import Checkpoint, Progress
-from .safeguards import require_data
+from .progress import Applied, Checkpoint, Progress
 from .schemas import Declared
 from .tables import FileTable, Table
 
@@ -59,14 +58,16 @@ class Flows:
 
         self._stream(flow, rows, checkpoint, append, "append")
 
-    def append(self, node: Node, flow: Flow, rows: DataFrame, table: Table, checkpoint: Checkpoint) -> None:
-        declared = Declared.of(self._graph.spark, node.dataset.schema)
-        rows = self._graph.checked(node, flow, declared.apply(rows), declared.expectations())
+    def append(self, node: Node, flow: Flow, rows: DataFrame, table: Table, progress: Progress) -> None:
+        declared, checkpoint = Declared.of(self._graph.spark, node.dataset.schema), progress.checkpoint(flow)
+        rows = self._graph.checked(node, flow, self._graph.fitted(node, declared, rows), declared.expectations())
         if rows.isStreaming and not self._can_append(rows):
-            self._rewrite(node, flow, rows, table, checkpoint)
+            self._rewrite(node, flow, rows, table, progress)
             return
-        require_data(table.has_appended_data(), checkpoint)
+        safeguards.require_data(table.has_appended_data(), checkpoint)
         schema = table.make_room(rows.schema)
+        progress.facts.has_appended = True
+        progress.save()
         unnoted = _unnoted_batch(node, table.log, checkpoint) if isinstance(table, FileTable) else None
 
         def append(batch: DataFrame, flow_id: str, number: int) -> None:
@@ -78,13 +79,15 @@ class Flows:
 
         self._stream(flow, rows, checkpoint, append, "append")
 
-    def _rewrite(self, node: Node, flow: Flow, rows: DataFrame, table: Table, checkpoint: Checkpoint) -> None:
+    def _rewrite(self, node: Node, flow: Flow, rows: DataFrame, table: Table, progress: Progress) -> None:
         if len(node.dataset.flows) > 1:
             raise ValueError(f"the flow `{flow.name}` aggregates with no watermark, so it cannot share its table")
+        checkpoint = progress.checkpoint(flow)
+        safeguards.require_own_aggregate(flow, table, progress, checkpoint)
         node.is_rewritten = True
         self._stream(flow, rows, checkpoint, lambda batch, *_: table.replace(batch), "complete")
         if not table.find_rewritten(rows.schema):
-            require_data(False, checkpoint)
+            safeguards.require_data(False, checkpoint)
             table.replace(self._graph.spark.createDataFrame([], rows.schema).limit(0))
 
     def _can_append(self, rows: DataFrame) -> bool:
@@ -104,12 +107,13 @@ class Flows:
     def log_changes(self, node: Node, flow: Flow, how: Changes, rows: DataFrame, progress: Progress) -> None:
         checkpoint = progress.checkpoint(flow)
         log = FileLog(self._graph.catalog.folders, progress.changes, "parquet")
-        require_data(log.exists(), checkpoint)
+        safeguards.require_data(log.exists(), checkpoint)
         events = events_of(self._graph, node, flow, how, rows)
-        schema = StructType.fromJson(progress.facts.get("events", {"fields": []}))
-        schema = StructType([*schema.fields, *schemas.new_columns(schema, events.schema).fields])
-        truncates = progress.facts.get("truncates") or how.is_truncate is not None
-        progress.note(events=schema.jsonValue(), truncates=truncates)
+        safeguards.require_same_sequence(self._graph.spark, node.dataset, flow, how, progress, log.last_batch() >= 0)
+        facts, known = progress.facts, progress.facts.events or StructType()
+        facts.events = schema = StructType([*known.fields, *schemas.new_columns(known, events.schema).fields])
+        facts.truncates |= how.is_truncate is not None
+        progress.save()
         log.create()
 
         def append(batch: DataFrame, flow_id: str, number: int) -> None:
@@ -122,30 +126,29 @@ class Flows:
     def apply_changes(self, node: Node, how: Changes, table: Table, progress: Progress) -> None:
         spark = self._graph.spark
         last = FileLog(self._graph.catalog.folders, progress.changes, "parquet").last_batch()
-        schema = StructType.fromJson(progress.facts["events"]).add(changes.BATCH, "integer")
+        schema = StructType(list(progress.facts.events or ())).add(changes.BATCH, "integer")
         events = spark.read.schema(schema).parquet(progress.changes)
         declared = Declared.of(spark, node.dataset.schema)
         if declared.identities:
             raise ValueError("the target of changes cannot have an identity column")
         # A truncation holds, whichever flow has brought it, and even if that flow is gone.
-        if progress.facts.get("truncates"):
+        if progress.facts.truncates:
             how = dataclasses.replace(how, is_truncate=f.col(changes.TRUNCATES))
-        # By other rules, the same events give other rows.
-        rules = [*how.rules, str(node.dataset.schema)]
-        applied = progress.facts.get("applied", -2) if progress.facts.get("rules") == rules else -2
-        if applied == last and table.find_rewritten(declared.apply(changes.rows_of(events, how)).schema):
+        before, now = progress.facts.applied, Applied(last, [*how.rules, str(node.dataset.schema)])
+        if before == now and table.find_rewritten(declared.apply(changes.rows_of(events, how)).schema):
             return
         # Plain files cannot be merged into, so all of them are written anew.
-        if isinstance(table, FileTable) or not table.is_registered:
-            applied = -1
-        events, keys = changes.events_to_apply(events, how, applied)
-        rows = declared.apply(changes.rows_of(events, how))
+        can_merge = table.is_registered and not isinstance(table, FileTable)
+        since = before.batch if before and before.rules == now.rules and can_merge else None
+        events, keys = changes.events_to_apply(events, how, since)
+        rows = self._graph.fitted(node, declared, changes.rows_of(events, how))
         if keys is None:
             table.replace(rows)
         else:
             fitted = schemas.fit(rows, table.make_room(rows.schema))
             self._graph.results.wrote(node.dataset.name, changes.merge(table, fitted, keys, how))
-        progress.note(applied=last, rules=rules)
+        progress.facts.applied = now
+        progress.save()
 
     def _stream(self, flow: Flow, rows: DataFrame, checkpoint: Checkpoint, append: _Append, mode: str) -> None:
         if not rows.isStreaming:

@@ -12,8 +12,9 @@ from pathlib import Path
 from typing import Any, Iterable
 
 from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql.types import StructType
 
-from .. import checks, jvm, session
+from .. import checks, fitting, jvm, session
 from ..columns import quoted
 from ..failures import RunError, cause_of
 from ..results import Results
@@ -62,7 +63,7 @@ class Graph:
         self.spark, self.catalog, self.results, self._folder = spark, catalog, results, folder
         self.nodes: dict[str, Node] = {}
         self.reading: Reading | None = None
-        self.uncounted: list[checks.Uncounted] = []
+        self.uncounted: list[checks.Uncounted | fitting.Watch] = []
 
     def add(self, definitions: Definitions) -> None:
         for dataset in definitions.datasets:
@@ -109,7 +110,7 @@ class Graph:
                 else:
                     yield stack
 
-    def fail(self, node: Node, error: Exception) -> RunError:
+    def fail(self, node: Node, error: BaseException) -> RunError:
         self.uncounted.clear()
         line = line_of(error, self._folder)
         culprit = f"{node.dataset.kind.value} `{node.dataset.name}` ({line})" if line else node.dataset.culprit
@@ -149,7 +150,7 @@ class Graph:
         try:
             with session.temporarily(self.spark, flow.spark_conf):
                 rows = _rows_of(flow)
-            rows = self.checked(node, flow, Declared.of(self.spark, node.dataset.schema).apply(rows))
+            rows = self.checked(node, flow, self.fitted(node, Declared.of(self.spark, node.dataset.schema), rows))
         finally:
             reading.open_views.pop()
         if rows.isStreaming:
@@ -162,7 +163,20 @@ class Graph:
         name = node.dataset.name
         expectations = [*node.dataset.expectations, *flow.expectations, *more]
         own = [checks.Check(f"{name}.{it.name}", it.on_violation, it.condition) for it in expectations]
-        return checks.apply(name, rows, own, self.results, self.uncounted) if own else rows
+        uncounted: list[checks.Uncounted] = []
+        kept = checks.apply(name, rows, own, self.results, uncounted) if own else rows
+        self.uncounted += uncounted
+        return kept
+
+    def fitted(self, node: Node, declared: Declared, rows: DataFrame) -> DataFrame:
+        """With the declared columns, to whose types no value is changed in silence."""
+
+        def watch(complete: DataFrame, schema: StructType) -> DataFrame:
+            changes = fitting.to_types(complete.schema, schema)
+            self.uncounted.append(watched := fitting.Watch(node.dataset.culprit, complete, changes, self.results))
+            return watched.data
+
+        return declared.apply(rows, watch)
 
     def show_as_view(self, node: Node, rows: DataFrame) -> None:
         jvm.drop_view(self.spark, node.name.table)

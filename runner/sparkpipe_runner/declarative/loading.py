@@ -15,7 +15,7 @@ from typing import Any, Callable, Mapping
 import pyspark
 from pyspark.sql import SparkSession
 
-from ..failures import RunError, blame, cause_of
+from ..failures import FAILURES, RunError, blame, cause_of
 from ..run_files import Json, RunFiles
 from ..secrets import Secrets
 from .api import Api
@@ -95,7 +95,7 @@ def _load_python(api: Api, folder: Path, path: str) -> None:
     try:
         # Not as a module, so that its functions travel to the executors whole, and those need not import `dlt`.
         runpy.run_path(str(folder / path), run_name="sparkpipe_definitions")
-    except Exception as error:
+    except FAILURES as error:
         raise RunError(f"{line_of(error, folder) or path} failed: {cause_of(error)}") from error
 
 

@@ -5,17 +5,17 @@ from __future__ import annotations
 from pyspark.sql import SparkSession
 
 from .. import jvm
-from ..failures import RunError, blame
+from ..failures import FAILURES, RunError, blame
 from ..results import Results
 from ..run_files import RunFiles
 from ..secrets import Secrets
 from . import loading
 from .api import Api
-from .auto_loader import AutoLoader
 from .building import Builder, may_refresh
 from .catalog import Catalog
 from .definitions import Kind
 from .graph import Graph, NeedsFirst, Node, cycle
+from .loader.auto_loader import AutoLoader
 from .readers import Readers
 
 # Of how Auto Loader reads CSV, and of each stream's start. Neither is the user's to act on.
@@ -50,7 +50,7 @@ def run_pipeline(spark: SparkSession, files: RunFiles, secrets: Secrets, results
         progress = graph.reading and graph.reading.node.progress
         return progress.schemas if progress else f"{catalog.storage}/_sparkpipe/schemas/shared"
 
-    readers = Readers(graph, AutoLoader(spark, catalog.folders, home_of_schemas).read)
+    readers = Readers(graph, AutoLoader(spark, catalog.folders, home_of_schemas, results.warn).read)
     api = Api(spark, catalog.namespace, results.warn)
     loading.provide(spark, api, files, secrets, results.warn)
     definitions = loading.load(spark, api, files)
@@ -112,7 +112,7 @@ def _build_all(graph: Graph, builder: Builder) -> None:
                 jvm.print_to_stderr(f"skipped `{node.dataset.name}`, which reads `{need.node.dataset.name}`")
             else:
                 stack.append(need.node)
-        except Exception as error:
+        except FAILURES as error:
             failures.append(graph.fail(node, error))
     builder.count_checks([])
     for failure in failures[1:]:

@@ -5,15 +5,17 @@ from __future__ import annotations
 import re
 from typing import Iterator
 
-from pyspark.sql import DataFrame
+from pyspark.errors import AnalysisException
+from pyspark.sql import DataFrame, SparkSession
 
 from .. import jvm
 from ..failures import RunError
-from .definitions import Flow
+from .changes import SEQUENCE
+from .definitions import Changes, Dataset, Flow
 from .documents import Folders
 from .graph import Graph, Reading
 from .progress import Checkpoint, Progress
-from .tables import REFRESH, REWRITTEN, Table
+from .tables import REFRESH, REWRITTEN, FileTable, Table
 
 # With one of these, a stream from a Delta table says what is to become of changed rows.
 _DELTAS_OPTIONS = ("skipchangecommits", "ignorechanges", "readchangefeed")
@@ -21,16 +23,63 @@ _DELTAS_OPTIONS = ("skipchangecommits", "ignorechanges", "readchangefeed")
 
 def require_known_rows(table: Table, progress: Progress) -> None:
     """A streaming table's rows must have come from its flows."""
-    flows = table.dataset.flows
-    if flows[0].changes and "events" not in progress.facts:
+    flows, facts = table.dataset.flows, progress.facts
+    if flows[0].changes and (facts.events is None or facts.has_appended):
         cause = "it has rows that came from no changes, and they would be replaced"
+    elif flows[0].changes and facts.applied and facts.applied.batch > table.folders.last_batch(_log_of(progress)):
+        cause = "its log of changes is gone, so its rows would be replaced by those of new changes alone"
     # A flow that runs once may have no checkpoint.
-    elif progress.has_checkpoints() or ("sources" in progress.facts and any(flow.is_once for flow in flows)):
+    elif progress.has_checkpoints() or (facts.sources is not None and any(flow.is_once for flow in flows)):
         return
     else:
         cause = "it has rows but no checkpoint, so they would be doubled"
     if table.is_registered and not table.read().isEmpty():
         raise RunError(f"{cause}; {REFRESH}")
+
+
+def _log_of(progress: Progress) -> str:
+    return f"{progress.changes}/_spark_metadata"
+
+
+def require_no_streamed_rows(progress: Progress) -> None:
+    """Before a materialized view takes a table's place."""
+    facts = progress.facts
+    if progress.has_checkpoints() or facts.streamed or facts.once or facts.has_appended:
+        raise RunError(f"it was a streaming table, whose rows may be nowhere else; {REFRESH}")
+
+
+def require_own_aggregate(flow: Flow, table: Table, progress: Progress, checkpoint: Checkpoint) -> None:
+    """Before the result of an aggregate takes the place of all of a table's rows."""
+    facts = progress.facts
+    has_other_flows = facts.once or set(facts.streamed) - {flow.name.lower()}
+    was_stateless = checkpoint.committed >= 0 and not checkpoint.has_state()
+    if facts.has_appended or has_other_flows or was_stateless or (isinstance(table, FileTable) and table.log.exists()):
+        cause = f"its flow `{flow.name}` aggregates with no watermark, and would replace rows that it has not computed"
+        raise RunError(f"{cause}; {REFRESH}")
+
+
+def require_same_sequence(
+    spark: SparkSession, dataset: Dataset, flow: Flow, how: Changes, progress: Progress, has_events: bool
+) -> None:
+    """The log keeps each event's sequence, and perhaps not the columns from which another could be computed."""
+    facts, name = progress.facts, flow.name.lower()
+    present = {each.name.lower() for each in dataset.flows} | {each.lower() for each in facts.once}
+    # A flow with a new name may be an old one.
+    earlier = [
+        it for own, it in facts.sequences.items() if own == name or not (own in present or name in facts.sequences)
+    ]
+    is_unrecorded = not facts.sequences and len(dataset.flows) == 1
+    if has_events and facts.events and how.sequence not in earlier and (earlier or is_unrecorded):
+        events = spark.read.schema(facts.events).parquet(progress.changes)
+        try:
+            is_same = events.where(~how.sequence_by.eqNullSafe(events[SEQUENCE])).isEmpty()
+        except AnalysisException:
+            is_same = is_unrecorded
+        if not is_same:
+            was = f"`{earlier[0]}`" if earlier else "another"
+            cause = f"its changes so far have {was} as their sequence, which cannot be compared with `{how.sequence}`"
+            raise RunError(f"{cause}; go back to that `sequence_by`, or {REFRESH}")
+    facts.sequences[name] = how.sequence
 
 
 def require_checkpoint(flow: Flow, progress: Progress, checkpoint: Checkpoint) -> None:

@@ -2,20 +2,35 @@
 
 from __future__ import annotations
 
-import re
 from dataclasses import dataclass, field
-from typing import Any, Sequence
+from typing import Any, Callable, NamedTuple, Sequence
 
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as f
 from pyspark.sql.types import StructField, StructType
 
-from ..columns import parse_schema, quoted
+from ..columns import nullable, parse_schema, quoted
 from . import sql_text
 from .definitions import Expectation
 
 # Where a column's type ends.
 _CLAUSES = {"not", "comment", "generated", "default", "constraint", "primary", "foreign", "references", "mask"}
+
+
+class Identity(NamedTuple):
+    start: int
+    step: int
+
+    @classmethod
+    def of(cls, words: list[str]) -> Identity:
+        def number_after(first: str, second: str) -> int:
+            after = [words[at + 2 :] for at in range(len(words)) if words[at : at + 2] == [first, second]]
+            return int("".join(after[0][: 2 if after[0][0] in "+-" else 1])) if after else 1
+
+        identity = cls(number_after("start", "with"), number_after("increment", "by"))
+        if not identity.step:
+            raise ValueError("an identity column cannot have INCREMENT BY 0")
+        return identity
 
 
 @dataclass
@@ -25,8 +40,7 @@ class Declared:
     schema: StructType | None = None
     generated: dict[str, str] = field(default_factory=dict)
     defaults: dict[str, str] = field(default_factory=dict)
-    # The first value of each identity column.
-    identities: dict[str, int] = field(default_factory=dict)
+    identities: dict[str, Identity] = field(default_factory=dict)
     not_null: list[str] = field(default_factory=list)
 
     @classmethod
@@ -56,8 +70,8 @@ class Declared:
                 self.not_null.append(name)
             elif words[0] == "comment":
                 comment = sql_text.between(text, clause)
-            elif "identity" in words[:4]:
-                self.identities[name] = int(words[words.index("with") + 1]) if "with" in words else 1
+            elif "identity" in words[3:5] and words[0] == "generated" and "(" not in words[:4]:
+                self.identities[name] = Identity.of(words)
             elif words[:3] == ["generated", "always", "as"]:
                 self.generated[name] = sql_text.between(text, clause[3:])
             elif words[0] == "default":
@@ -68,7 +82,7 @@ class Declared:
         names = [name for name in self.not_null if name not in self.identities]
         return [Expectation(f"{name}_not_null", f"{quoted(name)} is not null", "fail") for name in names]
 
-    def apply(self, rows: DataFrame) -> DataFrame:
+    def apply(self, rows: DataFrame, watch: Callable[[DataFrame, StructType], DataFrame] | None = None) -> DataFrame:
         """Identity columns are left empty, for `with_identities`."""
         if self.schema is None:
             return rows.toDF(*self.names) if self.names else rows
@@ -79,13 +93,14 @@ class Declared:
         extra = given - {name.lower() for name in self.schema.names}
         if extra:
             raise ValueError(f"the query has the column `{min(extra)}`, which the declared schema lacks")
-        return fit(rows, self.schema)
+        return fit(watch(rows, self.schema) if watch else rows, self.schema)
 
     def with_identities(self, rows: DataFrame, earlier: DataFrame | None) -> DataFrame:
-        """Unique and rising, with gaps."""
-        for name, first in self.identities.items():
-            highest = earlier.agg(f.max(quoted(name))).collect()[0][0] if earlier else None
-            number = f.monotonically_increasing_id() + (first if highest is None else max(first, highest + 1))
+        """Unique, and whole steps from the start, with gaps."""
+        for name, (start, step) in self.identities.items():
+            last = earlier.agg((f.max if step > 0 else f.min)(quoted(name))).collect()[0][0] if earlier else None
+            taken = 0 if last is None else max(0, (last - start) // step + 1)
+            number = (f.monotonically_increasing_id() + taken) * step + start
             rows = rows.withColumn(name, f.coalesce(quoted(name), number))
         return rows
 
@@ -108,16 +123,7 @@ def fit(rows: DataFrame, schema: StructType) -> DataFrame:
     """By name, with null for the columns that `rows` lacks."""
     given = {name.lower() for name in rows.columns}
     missing = [f.lit(None).cast(it.dataType).alias(it.name) for it in schema.fields if it.name.lower() not in given]
-    nullable = StructType.fromJson(_nullable(schema.jsonValue()))
-    return rows.select("*", *missing).to(nullable)
-
-
-def _nullable(kind: Any) -> Any:
-    if isinstance(kind, list):
-        return [_nullable(each) for each in kind]
-    if not isinstance(kind, dict):
-        return kind
-    return {key: re.fullmatch("nullable|.*ontainsNull", key) is not None or _nullable(it) for key, it in kind.items()}
+    return rows.select("*", *missing).to(nullable(schema))
 
 
 def _shapes(schema: StructType) -> list[tuple[str, str]]:

@@ -137,7 +137,7 @@ class Translation:
 
     def _files(self, at: int, end: int, is_stream: bool) -> DataFrame:
         arguments = sql_text.split(self._tokens[at + 2 : end], ",")
-        named = {each[0].text.strip("`"): each[2:] for each in arguments if each[1:] and each[1].text == "=>"}
+        named = {each[0].text.strip("`"): each[3:] for each in arguments if [it.text for it in each[1:3]] == ["=", ">"]}
         unnamed = arguments[: len(arguments) - len(named)]
         path, *values = self._values([*unnamed, *named.values()])
         options = dict(zip(["format", "options"][: len(unnamed) - 1] + list(named), values))

@@ -5,11 +5,13 @@ from __future__ import annotations
 import re
 from typing import Container, Iterator, NamedTuple, Sequence
 
+# A quote that is not closed runs to the end. A hint is no comment.
 _TOKEN = re.compile(
-    r"""(?P<comment>--[^\n]*|/\*(?!\+).*?\*/)|[rR]'[^']*'|[rR]"[^"]*"|'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*"|"""
-    r"""(?:`[^`]*`)+|\w+|=>|\S""",
+    r"""(?P<line>--(?:\\\n|[^\r\n])*)|(?P<block>/\*(?!\+))|(?<!\$)[rR](?:'[^']*'?|"[^"]*"?)|"""
+    r"""'(?:\\.?|[^'\\])*'?|"(?:\\.?|[^"\\])*"?|(?:`[^`]*`?)+|\w+|\S""",
     re.DOTALL,
 )
+_IN_A_COMMENT = re.compile(r"\*/|/\*(?!\+)")
 
 
 class Token(NamedTuple):
@@ -27,7 +29,22 @@ class Token(NamedTuple):
 
 
 def tokens(sql: str) -> list[Token]:
-    return [Token(found[0], *found.span()) for found in _TOKEN.finditer(sql) if not found["comment"]]
+    """The resolver has the same scanner, and tests/fixtures/sql-tokens.json holds both to Spark's."""
+    found, position = [], 0
+    while token := _TOKEN.search(sql, position):
+        position = _end_of_comment(sql, token.end()) if token["block"] else token.end()
+        if not token["line"] and not token["block"]:
+            found.append(Token(token[0], *token.span()))
+    return found
+
+
+def _end_of_comment(sql: str, position: int) -> int:
+    depth = 1
+    for mark in _IN_A_COMMENT.finditer(sql, position):
+        depth += -1 if mark[0] == "*/" else 1
+        if not depth:
+            return mark.end()
+    return len(sql)
 
 
 def between(sql: str, part: Sequence[Token]) -> str:

@@ -10,7 +10,7 @@ from typing import Mapping, Sequence
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql.types import StructType
 
-from .. import jvm, writers
+from .. import jvm, lakes, writers
 from ..columns import literal, quoted
 from ..results import Results
 from ..targets import Existing, Target
@@ -22,6 +22,7 @@ from .file_log import FileLog
 REFRESH = "do a full refresh of it"
 # In a folder of plain files that each run replaces. No stream can follow those, in this pipeline or another.
 REWRITTEN = ".sparkpipe_rewritten"
+_DRAFT = "_sparkpipe_draft"
 
 
 @dataclasses.dataclass
@@ -35,6 +36,8 @@ class Table(abc.ABC):
     # Unset where its catalog chooses.
     folder: str | None
     is_registered: bool
+    # Dropping it deletes its folder.
+    is_managed: bool = False
 
     @abc.abstractmethod
     def find_again(self) -> None:
@@ -87,18 +90,22 @@ class Table(abc.ABC):
         return self.read().schema
 
     def drop(self) -> None:
-        if self.is_registered:
-            self.spark.sql(f"drop table {self.name.sql}{' purge' if self.format == 'iceberg' else ''}")
+        self._unregister()
         if self.folder:
             self.folders.delete(self.folder)
+
+    def _unregister(self) -> None:
+        if self.is_registered:
+            self.spark.sql(f"drop table {self.name.sql}{' purge' if self.format == 'iceberg' else ''}")
         self.is_registered = False
 
     def _add_columns(self, added: StructType) -> None:
         self.spark.sql(f"alter table {self.name.sql} add columns ({schemas.ddl(self.spark, added)})")
 
-    def _create(self, schema: StructType | None, verb: str) -> None:
+    def _create(self, schema: StructType | None, verb: str, view: str | None = None) -> None:
+        """With the rows of `view`, if there is one."""
         dataset = self.dataset
-        columns = f"({schemas.ddl(self.spark, schema)})" if schema else ""
+        columns = f"({schemas.ddl(self.spark, schema)})" if schema and not view else ""
         clauses = [f"{verb} table {self.name.sql} {columns} using {quoted(self.format)}"]
         if dataset.partition_columns and schema:
             clauses.append(f"partitioned by ({', '.join(map(quoted, dataset.partition_columns))})")
@@ -109,12 +116,12 @@ class Table(abc.ABC):
             clauses.append(f"comment {literal(dataset.comment)}")
         if dataset.properties and schema:
             clauses.append(f"tblproperties ({_pairs(dataset.properties)})")
-        self.spark.sql(" ".join(clauses))
+        self.spark.sql(" ".join(clauses) + (f" as select * from {view}" if view else ""))
         self.is_registered = True
 
-    def _write(self, rows: DataFrame, target: Target) -> None:
-        existing = Existing(self.format, self.folder, is_table=bool(target.table))
-        writers.write(self._clustered(rows), target, existing, self.results)
+    def _report(self, rows: int | None) -> None:
+        self.results.wrote(self.dataset.name, rows)
+        writers.warn_if_lost(self.spark, f"the table `{self.dataset.name}`", self.folder, self.results)
 
     def _clustered(self, rows: DataFrame) -> DataFrame:
         columns = [*self.dataset.partition_columns, *self.dataset.cluster_columns]
@@ -174,16 +181,24 @@ class FileTable(Table):
         return True
 
     def replace(self, rows: DataFrame) -> None:
-        partitions = self.dataset.partition_columns
-        options = {"path": self.folder or "", "partitionOverwriteMode": "static"}
-        # Before the write, since a managed table takes its files with it.
+        """The old files stay until all of the new ones have been written aside."""
+        folder, partitions = self.folder or "", self.dataset.partition_columns
+        draft = f"{folder}.{_DRAFT}" if self.is_managed else f"{folder}/{_DRAFT}"
+        options = {"path": draft, "partitionOverwriteMode": "static"}
+        target = Target(self.dataset.name, "OVERWRITE", self.format, None, options, partitions)
+        count = writers.store(self._clustered(rows), target, Existing(self.format, draft), self.results)
         if self.is_registered and not (
             schemas.is_same(self.read().schema, rows.schema, partitions) and self.has_its_partitions()
         ):
-            self.drop()
-        self._write(rows, Target(self.dataset.name, "OVERWRITE", self.format, None, options, partitions))
-        self.folders.touch(f"{self.folder}/{REWRITTEN}")
+            self._unregister()
+        self.folders.touch(f"{folder}/{REWRITTEN}")
+        for name in set(self.folders.names(folder)) - {REWRITTEN, _DRAFT}:
+            self.folders.delete(f"{folder}/{name}")
+        for name in self.folders.names(draft):
+            self.folders.move(f"{draft}/{name}", f"{folder}/{name}")
+        self.folders.delete(draft)
         self._register(rows.schema)
+        self._report(count)
 
     def _register(self, schema: StructType) -> None:
         if self.is_registered:
@@ -209,8 +224,7 @@ class FileTable(Table):
         return whole
 
     def append(self, rows: DataFrame, flow: str, batch: int) -> None:
-        self.results.wrote(self.dataset.name, self.log.append(self._clustered(rows), flow, batch))
-        writers.warn_if_lost(self.spark, f"the table `{self.dataset.name}`", self.folder, self.results)
+        self._report(self.log.append(self._clustered(rows), flow, batch))
 
 
 class LakeTable(Table):
@@ -227,8 +241,18 @@ class LakeTable(Table):
         if not self.is_registered:
             self._create(rows.schema, "create")
         elif not schemas.is_same(self.read().schema, rows.schema, ()) or not self.has_its_partitions():
-            self._create(rows.schema, "replace")
-        self._write(rows, Target(self.dataset.name, writers.REPLACE_ROWS, self.format, self.name.sql))
+            self._report(writers.counted(self._clustered(rows), self.format, self._replace_the_table))
+            return
+        self._write(rows, writers.REPLACE_ROWS, {})
+
+    def _replace_the_table(self, rows: DataFrame) -> None:
+        """The new columns and the new rows are one commit."""
+        with lakes.as_view(rows) as view:
+            self._create(rows.schema, "replace", view)
+
+    def _write(self, rows: DataFrame, mode: str, options: Mapping[str, str]) -> None:
+        target = Target(self.dataset.name, mode, self.format, self.name.sql, options)
+        writers.write(self._clustered(rows), target, Existing(self.format, self.folder, is_table=True), self.results)
 
     def partitions(self) -> Sequence[str]:
         return Existing.at(self.spark, Target("", table=self.name.sql)).partitions
@@ -242,7 +266,7 @@ class LakeTable(Table):
             options = {f"snapshot-property.{self._QUERY}": flow, f"snapshot-property.{self._BATCH}": str(batch)}
         else:
             return
-        self._write(rows, Target(self.dataset.name, "APPEND", self.format, self.name.sql, options))
+        self._write(rows, "APPEND", options)
 
     def _last_batch_of(self, spark: SparkSession, flow: str) -> int:
         snapshots = spark.table(f"{self.name.sql}.snapshots").select("summary").collect()

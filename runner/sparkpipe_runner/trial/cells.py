@@ -10,7 +10,7 @@ from typing import Any, Sequence
 
 from pyspark.sql import types as t
 
-from .. import jvm
+from .. import jvm, session
 from ..run_files import Json
 from .spelling import AmbiguousError, Spelling
 
@@ -32,7 +32,7 @@ NULL: Json = {"null": None}
 
 class Cells:
     def __init__(self, zone: str, spelling: Spelling) -> None:
-        self._zone, self._spelling = zone, spelling
+        self._zone, self._spelling = session.java_zone(zone), spelling
 
     def type_of(self, cells: Sequence[Json]) -> t.DataType:
         kinds = {kind for cell in cells for kind in cell} - {"null"}
@@ -97,10 +97,12 @@ class Cells:
             return _number(Decimal(self._spelling.number(text)), wanted)
         if isinstance(wanted, t.DateType):
             return datetime.date.fromisoformat(re.sub(r"[ T]00:00(:00)?$", "", self._spelling.time(text))).isoformat()
-        return self._time(self._spelling.time(text)) if isinstance(wanted, _TIMES) else text
+        if isinstance(wanted, _TIMES):
+            return self._time(self._spelling.time(text), isinstance(wanted, t.TimestampType))
+        return text
 
-    def _time(self, text: str) -> str:
-        """On the clocks of the session's zone."""
+    def _time(self, text: str, is_zoned: bool) -> str:
+        """On the clocks of the session's zone. The second of two hours that these show alike keeps its offset."""
         found = _TIME.fullmatch(text)
         if not found:
             raise ValueError(text)
@@ -109,9 +111,9 @@ class Cells:
         time = datetime.datetime.fromisoformat(local)
         if not offset:
             return time.isoformat()
-        instant = jvm.java_class("java.time.OffsetDateTime").parse(local + offset)
-        here = instant.atZoneSameInstant(jvm.java_class("java.util.TimeZone").getTimeZone(self._zone).toZoneId())
-        return self._time(here.toLocalDateTime().toString())
+        here = jvm.java_class("java.time.OffsetDateTime").parse(local + offset).atZoneSameInstant(self._zone)
+        is_repeated = is_zoned and not here.equals(here.withEarlierOffsetAtOverlap())
+        return self._time(here.toLocalDateTime().toString(), False) + (here.getOffset().getId() if is_repeated else "")
 
 
 def _number(number: Decimal, wanted: t.DataType) -> int | float | str:

@@ -19,7 +19,7 @@ from ..declarative.definitions import Kind, Namespace
 from ..declarative.graph import Graph, NeedsFirst, Node, cycle
 from ..declarative.readers import Readers
 from ..declarative.schemas import Declared
-from ..failures import RunError, blame
+from ..failures import FAILURES, RunError, blame
 from ..patching import wrap
 from ..results import Results
 from ..run_files import Json, RunFiles
@@ -147,7 +147,7 @@ def _build(graph: Graph, wanted: Node, given: dict[Node, tuple[str, Json]]) -> s
             if need.node in stack:
                 raise cycle([*stack, need.node]) from None
             stack.append(need.node)
-        except Exception as error:
+        except FAILURES as error:
             raise graph.fail(node, error) from error
     return read
 
@@ -161,8 +161,8 @@ def _compute(graph: Graph, node: Node) -> DataFrame:
             if flow.changes:
                 parts.append(flows.events_of(graph, node, flow, flow.changes, rows))
             else:
-                parts.append(graph.checked(node, flow, declared.apply(rows), declared.expectations()))
+                parts.append(graph.checked(node, flow, graph.fitted(node, declared, rows), declared.expectations()))
     rows = functools.reduce(lambda all_, part: all_.unionByName(part, allowMissingColumns=True), parts)
     if how:
-        return declared.apply(changes.rows_of(rows.withColumn(changes.BATCH, f.lit(0)), how))
+        return graph.fitted(node, declared, changes.rows_of(rows.withColumn(changes.BATCH, f.lit(0)), how))
     return declared.with_identities(rows, None)

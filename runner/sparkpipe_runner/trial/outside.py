@@ -7,9 +7,9 @@ from typing import Any, Callable, Mapping
 from pyspark.sql import DataFrame, DataFrameReader, DataFrameWriter, DataFrameWriterV2, SparkSession
 from pyspark.sql import functions as f
 from pyspark.sql.streaming.readwriter import DataStreamReader, DataStreamWriter
-from pyspark.sql.types import StringType, StructField, StructType
+from pyspark.sql.types import StringType
 
-from ..columns import parse_schema
+from ..declarative.loader.hints import Hints
 from ..patching import wrap
 from ..run_files import Json
 from . import tables
@@ -56,9 +56,9 @@ class Outside:
         infers = "true" in (str(settings.get(key)).lower() for key in ("inferschema", "infercolumntypes"))
         table = {**self._given[name], "isText": not infers and (format_ == "csv" or (is_loader and format_ == "json"))}
         table["schema"] = table["schema"] or settings.get("schema")
-        hints = parse_schema(self._spark, settings["schemahints"]) if settings.get("schemahints") else StructType()
+        hints = Hints.of(self._spark, settings.get("schemahints", ""))
         if is_loader:
-            hints.add(StructField(settings.get("rescueddatacolumn", "_rescued_data"), StringType()))
+            hints.types.append(([settings.get("rescueddatacolumn", "_rescued_data")], StringType()))
         rows = tables.given(self._spark, table, hints)
         if not self._has_metadata or "_metadata" in rows.columns or not settings:
             return rows

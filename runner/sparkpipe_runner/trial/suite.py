@@ -14,7 +14,7 @@ from pyspark.sql import SparkSession
 
 from .. import jvm, patching, session
 from ..components import Context
-from ..failures import blame, cause_of
+from ..failures import FAILURES, blame, cause_of
 from ..pipelines import Pipeline, Pipelines
 from ..results import Results
 from ..run_files import Json, RunFiles
@@ -38,7 +38,7 @@ def run_all(spark: SparkSession, files: RunFiles) -> None:
         try:
             with patching.undone_afterwards(), _modules_of(own.user_files):
                 failure = "\n".join(_run(spark, own))
-        except Exception as error:
+        except FAILURES as error:
             failure = cause_of(error).partition("\n")[0] or type(error).__name__
         outcomes.append({"failure": failure, "seconds": time.monotonic() - start})
     (root / "outcomes.json").write_text(json.dumps(outcomes))

@@ -10,7 +10,9 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as f
 from pyspark.sql import types as t
 
+from .. import session
 from ..columns import parse_schema, quoted
+from ..declarative.loader.hints import Hints
 from ..failures import RunError
 from ..run_files import Json
 from .cells import Cells, as_cell, column_of, parse
@@ -25,7 +27,7 @@ _DIGITS = 12
 def _cells(spark: SparkSession, table: Json) -> Cells:
     texts = (cell["bare"] for row in table.get("rows", ()) for cell in row.values() if "bare" in cell)
     spelling = Spelling(texts, table["hasSemicolons"]) if table.get("isFromAFile") else AsWritten()
-    return Cells(str(spark.conf.get("spark.sql.session.timeZone")), spelling)
+    return Cells(session.zone(spark), spelling)
 
 
 def _typed(cells: Cells, table: Json, schema: t.StructType) -> list[Json]:
@@ -38,15 +40,17 @@ def _typed(cells: Cells, table: Json, schema: t.StructType) -> list[Json]:
     return rows
 
 
-def given(spark: SparkSession, table: Json, hints: t.StructType | None = None) -> DataFrame:
+def given(spark: SparkSession, table: Json, hints: Hints | None = None) -> DataFrame:
     cells = _cells(spark, table)
     if table["schema"]:
         schema = table["schema"] if isinstance(table["schema"], t.StructType) else parse_schema(spark, table["schema"])
     else:
-        hinted = {column.name.lower(): column for column in (hints.fields if hints else ())}
+        hints = hints or Hints([])
         found = cells.struct_of(table["rows"], table["columns"]).fields
-        own = [t.StructField(column.name, t.StringType()) if table["isText"] else column for column in found]
-        schema = t.StructType([*(hinted.pop(column.name.lower(), column) for column in own), *hinted.values()])
+        texts = [it.name for it in found if table["isText"] and not hints.go_inside(it.name)]
+        schema = hints.over(
+            t.StructType([t.StructField(it.name, t.StringType()) if it.name in texts else it for it in found])
+        )
     if not schema.fields:
         raise ValueError("there is no row to tell the columns from; write `{schema: id int, rows: []}`")
     rows = json.dumps(_typed(cells, table, schema))
@@ -58,7 +62,8 @@ def differences(name: str, actual: DataFrame, table: Json) -> list[str]:
     """Nothing if the rows are the same, in any order, on the columns that are named."""
     spark = actual.sparkSession
     schema = t.StructType([column_of(actual.schema, column) for column in table["columns"] or actual.columns])
-    options = {"ignoreNullFields": "false", "timestampFormat": _LOCAL_TIME, "timestampNTZFormat": _LOCAL_TIME}
+    options = {"ignoreNullFields": "false", "timeZone": "UTC"}
+    options.update(timestampFormat=f"{_LOCAL_TIME}XXX", timestampNTZFormat=_LOCAL_TIME)
     texts = actual.select(f.to_json(f.struct(*map(quoted, schema.names)), options)).collect()
     own, written = _cells(spark, {}), _cells(spark, table)
     found = Counter(_line(own.row(as_cell(parse(text))["map"], schema), table) for (text,) in texts)

@@ -1,31 +1,17 @@
 import pytest
 
 from support import database_values
-from testbed import postgres
-from testbed.programs import Process, free_port, wait_for
 
 
-@pytest.fixture(scope="module")
-def url(spark, tmp_path_factory):
-    folder, port = tmp_path_factory.mktemp("postgres"), free_port()
-    server = Process(postgres.prepare(folder, "etl", "c4nary", "127.0.0.1", port), folder / "log")
-    try:
-        wait_for("PostgreSQL", lambda: "ready to accept connections" in server.log())
-        url = f"jdbc:postgresql://127.0.0.1:{port}/postgres"
-        database_values.execute(spark, f"{url}?user=etl&password=c4nary", database_values.SHOPS)
-        yield url
-    finally:
-        server.popen.send_signal(2)
-        server.stop()
+@pytest.fixture(scope="module", autouse=True)
+def _shops(database):
+    for statement in database_values.SHOPS:
+        database.run(statement)
 
 
 @pytest.fixture
-def read(build, url):
-    def with_login(components, parameters, **spec):
-        components["rows"]["options"].update(user="etl", password="${login}")
-        return build(components, parameters={**parameters, "login": {"secret": False, "default": "c4nary"}}, **spec)
-
-    return database_values.reader(with_login, {"url": url})
+def read(build, database):
+    return database_values.reader(build, {"url": database.url, "user": "etl"})
 
 
 def test_it_reads_back_any_text(read):

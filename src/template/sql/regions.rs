@@ -33,7 +33,7 @@ pub fn regions(sql: &str) -> Vec<Region<'_>> {
 /// The words and symbols of finished SQL, with each quoted region as one token and no comments.
 pub fn tokens(sql: &str) -> Vec<Range<usize>> {
     let mut tokens: Vec<Range<usize>> = Vec::new();
-    let mut start = 0;
+    let (mut start, mut previous) = (0, Context::Bare);
     for region in regions(sql) {
         match region.context {
             Context::Comment => {}
@@ -48,9 +48,14 @@ pub fn tokens(sql: &str) -> Vec<Range<usize>> {
                     }
                 }
             }
+            // A doubled backtick stands for one.
+            Context::Backticks if previous == Context::Backticks => {
+                tokens.last_mut().into_iter().for_each(|name| name.end += region.text.len());
+            }
             _ => tokens.push(start..start + region.text.len()),
         }
         start += region.text.len();
+        previous = region.context;
     }
     tokens
 }

@@ -73,6 +73,15 @@ fn expressions_stay_inside_their_parentheses() {
     }
 }
 
+/// The runner's scanner is held to the same list, and that list to Spark's lexer.
+#[test]
+fn the_shared_examples_have_their_tokens() {
+    let examples = include_str!("../../../tests/fixtures/sql-tokens.json");
+    for (sql, expected) in serde_json::from_str::<Vec<(String, Vec<String>)>>(examples).unwrap() {
+        assert_eq!(Vec::from_iter(tokens(&sql).into_iter().map(|token| &sql[token])), expected, "{sql}");
+    }
+}
+
 #[test]
 fn tables_are_names_in_table_position() {
     for (sql, expected) in [

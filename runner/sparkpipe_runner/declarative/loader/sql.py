@@ -1,0 +1,50 @@
+"""Pieces of SQL. A read of 200 columns is built as text in a moment, and from `Column`s in seconds."""
+
+from __future__ import annotations
+
+import itertools
+from typing import Callable, Mapping, Sequence
+
+from pyspark.sql import SparkSession
+from pyspark.sql.types import DataType
+
+from ...columns import literal, nullable
+
+_numbers = itertools.count()
+
+
+def options(values: Mapping[str, str]) -> str:
+    return f"map({', '.join(literal(text) for pair in values.items() for text in pair)})"
+
+
+def each(function: str, items: str, body: Callable[[str], str]) -> str:
+    """A call such as `transform(items, item -> body)`, whose variable hides no other."""
+    item = f"item{next(_numbers)}"
+    return f"{function}({items}, {item} -> {body(item)})"
+
+
+def let(value: str, body: Callable[[str], str]) -> str:
+    """Computes `value` once, however often `body` uses it."""
+    return each("transform", f"array({value})", body) + "[0]"
+
+
+def once(value: str) -> str:
+    """For a column that Spark is not to compute again in each filter and each use, as it does a deterministic one."""
+    return f"if(spark_partition_id() >= 0, {value}, null)"
+
+
+def fail_if(condition: str, message: str) -> str:
+    """A filter that Spark leaves where it is, and before any other."""
+    return f"spark_partition_id() < 0 or if({condition}, raise_error({message}), true)"
+
+
+def joined(operator: str, terms: Sequence[str], empty: str) -> str:
+    """As a balanced tree, since Spark's stack is too short for a chain of a thousand."""
+    if len(terms) < 2:
+        return f"({terms[0]})" if terms else empty
+    middle = len(terms) // 2
+    return f"({joined(operator, terms[:middle], empty)} {operator} {joined(operator, terms[middle:], empty)})"
+
+
+def type_name(spark: SparkSession, kind: DataType) -> str:
+    return str(spark._jsparkSession.parseDataType(nullable(kind).json()).sql())
