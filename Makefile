@@ -1,4 +1,5 @@
-# Needs Rust, Go (but for `make try`), Java 17, Python 3.11 or later, make, and Maven for connectors. Everything else is installed into .tools/.
+# Needs Rust, Java 17, Python 3.11 or later and make; micromamba or Go for a control plane, Maven for connectors, and Go for real pods.
+# Everything else is installed into .tools/.
 SHELL := bash
 .SHELLFLAGS := -eu -o pipefail -c
 .DELETE_ON_ERROR:
@@ -8,9 +9,10 @@ VENV := .tools/venv/bin
 PYTEST := $(VENV)/python -m pytest
 MUSL := $(shell uname -m)-unknown-linux-musl
 STATIC := target/$(MUSL)/release/sparkpipe
-ON_THE_NODE = SPARKPIPE_BINARY=$(CURDIR)/target/$(MUSL)/debug/sparkpipe $(VENV)/python -m testbed.pods $(VENV)/python
+ON_THE_NODE = $(VENV)/python -m testbed.pods $(VENV)/python
+WITH_STATIC_DEBUG := SPARKPIPE_BINARY=$(CURDIR)/target/$(MUSL)/debug/sparkpipe
 
-.PHONY: help try build tools connectors demo cluster test test-lakes test-pods pod-cluster pod-tools node-packages quick lint test-spark-versions test-install static static-debug bench soak fuzz crds lock lock-jars
+.PHONY: help try build tools connectors demo cluster test test-lakes lake-sessions lake-drivers test-pods smoke-pods pod-cluster pod-tools node-packages quick lint test-spark-versions test-install static static-debug bench soak soak-rows fuzz crds lock lock-jars
 
 help: ## List the targets
 	@grep -hE '^[a-z-]+:.*##' Makefile | sed -E 's/:.*## /\t/' | expand -t 22
@@ -34,18 +36,26 @@ test: tools .tools/venv/classes.jsa build lint ## Every check, and the tests tha
 	$(PYTEST) -n 3 --dist loadfile --no-loadscope-reorder
 
 test-lakes: tools connectors .tools/venv/classes.jsa build ## The tests on Hive, Delta, Iceberg and PostgreSQL, and of tables that are damaged
+	@$(MAKE) --no-print-directory --jobs=2 --output-sync lake-sessions lake-drivers
+
+lake-sessions:
 	$(WITH_CONNECTORS)/python -m pytest runner/tests/connectors
-	$(PYTEST) -n 2 tests/lakes
+
+lake-drivers:
+	$(PYTEST) -n 2 --dist loadfile tests/lakes
+
+smoke-pods: pod-tools build ## As root: three of the tests in real pods
+	$(ON_THE_NODE) -m pytest tests/pods -m smoke
 
 test-pods: pod-tools static-debug ## As root: the tests in real pods; ONLY="readme or kafka" picks some
-	$(ON_THE_NODE) -m pytest tests/pods -k "$(ONLY)" --durations=0 --durations-min=5
+	$(WITH_STATIC_DEBUG) $(ON_THE_NODE) -m pytest tests/pods -k "$(ONLY)" --durations=0 --durations-min=5
 
 pod-cluster: pod-tools static-debug ## As root: a shell in the cluster of those tests
-	@$(ON_THE_NODE) -m testbed.pods.cluster
+	@$(WITH_STATIC_DEBUG) $(ON_THE_NODE) -m testbed.pods.cluster
 
-quick: tools build ## The tests that need neither a cluster nor Spark
+quick: $(VENV)/.installed build ## The tests that need no cluster, kubectl or Spark
 	cargo test --locked --lib
-	$(PYTEST) -n 2 tests/cli
+	$(PYTEST) -n 2 tests/cli -m 'not clients'
 
 lint: $(VENV)/.installed ## Formatting, clippy, ruff, mypy and hadolint
 	cargo fmt --check
@@ -58,7 +68,7 @@ lint: $(VENV)/.installed ## Formatting, clippy, ruff, mypy and hadolint
 
 test-spark-versions: tools build .tools/pyspark-3.5.10/.installed .tools/pyspark-4.0.4/.installed ## The runner's tests on older PySpark
 	for venv in $(dir $(filter .tools/%,$^)); do $${venv}bin/python -m pytest runner/tests; done
-	for version in 3.5.10 4.0.4; do PYSPARK_VERSION=$$version $(PYTEST) tests/spark/test_declarative_constructs.py; done
+	for version in 3.5.10 4.0.4; do PYSPARK_VERSION=$$version $(PYTEST) tests/lakes/test_declarative_constructs.py; done
 
 test-install: tools build ## Install from a packaged crate, a git URL and a packaged chart, and use each
 	$(PYTEST) tests/install/check_*.py
@@ -74,7 +84,12 @@ static-debug:
 bench: tools connectors static .tools/bin/first-release ## Measure each figure of docs/performance.md; ROWS="render lint" picks some
 	SPARKPIPE_BINARY=$(CURDIR)/$(STATIC) $(VENV)/python -m testbed.bench $(ROWS)
 
-soak: tools connectors static ## Ten million simulated steps, 10,000 real operations under faults, and 40 killed writes; SEED=n repeats the choices
+soak-rows: export EXAMPLES ?= 100
+soak-rows: connectors .tools/pyspark-4.0.4/classes.jsa build ## Long sequences of writes and generated files, on both images' Spark
+	$(WITH_CONNECTORS)/python -m pytest -m '' -rP --show-capture=stdout runner/tests/connectors/test_lake_writes_against_a_model.py
+	.tools/pyspark-4.0.4/bin/python -m pytest -m '' -rP --show-capture=stdout runner/tests/test_*_against_*.py
+
+soak: tools connectors static soak-rows ## That, ten million simulated steps, 10,000 real operations under faults, and 40 killed writes; SEED=n repeats the choices
 	SIMULATION_STEPS=10000000 SIMULATION_SEED=$(or $(SEED),1) cargo test --locked --lib the_guarantees_hold -- --nocapture
 	SPARKPIPE_BINARY=$(CURDIR)/$(STATIC) $(VENV)/python -m testbed.soak --operations 10000 --seed $(or $(SEED),1)
 	SPARKPIPE_BINARY=$(CURDIR)/$(STATIC) KILLS=40 SEED=$(or $(SEED),1) $(PYTEST) -s tests/lakes/test_killed_writes.py

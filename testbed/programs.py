@@ -30,9 +30,12 @@ _FROM_THE_SYSTEM = ("dnsmasq", "java", "unshare")
 T = TypeVar("T")
 
 
+def _tool_folders() -> list[Path]:
+    return [Path(folder) for folder in (os.environ.get("KUBEBUILDER_ASSETS"), ROOT / ".tools/bin") if folder]
+
+
 def tool(name: str) -> str:
-    folders = [os.environ.get("KUBEBUILDER_ASSETS"), ROOT / ".tools/bin"]
-    for path in (Path(folder, name) for folder in folders if folder):
+    for path in (folder / name for folder in _tool_folders()):
         if path.exists():
             return str(path)
     if name in _FROM_THE_SYSTEM:
@@ -42,7 +45,7 @@ def tool(name: str) -> str:
 
 def environment(**extra: str) -> dict[str, str]:
     """Variables for anything that we start: our programs first, and never the user's own cluster."""
-    folders = [SPARKPIPE.parent, Path(sys.executable).parent, Path(tool("kubectl")).parent, ROOT / ".tools/bin"]
+    folders = [SPARKPIPE.parent, Path(sys.executable).parent, *_tool_folders()]
     variables = {k: v for k, v in os.environ.items() if not k.startswith(("KUBERNETES_", "HELM_", "SPARK_"))}
     variables = {k: v for k, v in variables.items() if not k.lower().endswith("_proxy")}
     return {

@@ -91,13 +91,14 @@ node-packages:
 	@! [ -f $@ ] || (cd $(@D)/lib/*/site-packages/pyspark/jars && cut -c 67- $(CURDIR)/$@ | xargs rm -f)
 	@images/spark/fetch-jars.sh "$$($(@D)/bin/python $(@D)/bin/find_spark_home.py)/jars" && cp images/spark/jars.sha256 $@
 
-.tools/servers/.installed: tools/servers/pom.xml | $(VENV)/.installed
+# After the jars, since two runs of Maven must not fill its repository at once.
+.tools/servers/.installed: tools/servers/pom.xml | .tools/pyspark-$(CONNECTORS_SPARK)/.connectors
 	@echo "Fetching Kafka and PostgreSQL."
 	@rm -rf $(@D) && mvn --batch-mode --quiet --file $< -DoutputDirectory=$(CURDIR)/$(@D) \
 	  org.apache.maven.plugins:maven-dependency-plugin:3.8.1:copy-dependencies
 	@cd $(@D) && jar xf embedded-postgres-*.jar && tar xf postgres-*.txz && touch .installed
 
-.tools/images/debian.tar:
+.tools/images/debian.tar: | node-packages
 	@echo "Making a Debian root with Java and Python. It takes about 2 min."
 	@mkdir -p $(@D) && mmdebstrap --quiet --variant=minbase --include=openjdk-17-jre-headless,python3,procps,tini \
 	  --customize-hook='chroot "$$1" useradd --system --uid 185 --user-group --home-dir /nonexistent spark' \

@@ -38,9 +38,15 @@ def operator_archive(folder: Path) -> Path:
     """The binary, in the place and with the settings that the Dockerfile's last stage gives it."""
     stage = (ROOT / "Dockerfile").read_text().rpartition("FROM scratch")[2]
     lines = dict(re.findall(r"(?m)^(\w+) (.*)$", stage))
-    layer = write_layer(folder / "operator-layer.tar", {lines["COPY"].split()[-1]: SPARKPIPE})
+    layer = write_layer(folder / "operator-layer.tar", {lines["COPY"].split()[-1]: SPARKPIPE, **_libraries()})
     config = {"User": lines["USER"], "Entrypoint": json.loads(lines["ENTRYPOINT"]), "Cmd": json.loads(lines["CMD"])}
     return write_archive(folder / "operator.tar", [Image(f"{OPERATOR_REPOSITORY}:{OPERATOR_TAG}", [layer], config)])
+
+
+def _libraries() -> dict[str, Path]:
+    """None for the static binary. With them, the smoke tests can do with the one that is built anyway."""
+    listed = subprocess.run(["ldd", SPARKPIPE], capture_output=True, text=True, check=False).stdout
+    return {path: Path(path) for path in re.findall(r"(/\S+) \(0x", listed)}
 
 
 def spark_image(name: str, debian: Path, scratch: Path) -> Image:

@@ -1,6 +1,8 @@
 import json
 import shutil
 
+import pytest
+
 from support.cli import Rendered, fault, sparkpipe, succeed
 from support.manifests import config_map, pipeline, source
 from testbed.programs import ROOT
@@ -25,6 +27,7 @@ def test_a_path_given_twice_and_a_missing_config_map():
     assert "ConfigMap `code` was not found" in fault(pipeline(main="job.py", filesFrom=[source("code")]))
 
 
+@pytest.mark.clients
 def test_a_fault_in_a_generated_file_points_into_that_file(tmp_path):
     manifest = pipeline(declarative={"storage": "file:///s"}, filesFrom=[source("code")])
     files = {
@@ -46,6 +49,7 @@ def test_a_fault_in_a_generated_file_points_into_that_file(tmp_path):
     ]
 
 
+@pytest.mark.clients
 def test_a_kustomization_that_cannot_be_built(tmp_path):
     for folder, variables, cause in (
         (tmp_path, {}, "kubectl kustomize failed"),
@@ -56,6 +60,7 @@ def test_a_kustomization_that_cannot_be_built(tmp_path):
         assert (done.returncode, cause in done.stderr) == (1, True), done.stderr
 
 
+@pytest.mark.clients
 def test_a_long_file_in_utf_16_survives_kustomize(tmp_path):
     folder = shutil.copytree(ROOT / "examples/dlt", tmp_path / "dlt")
     before = succeed("render", "-k", folder, "-e", "dev", "--time", "2024-01-31")

@@ -106,6 +106,7 @@ def test_users_text_stays_text_in_a_graph_and_on_a_terminal():
     assert "\x1b" not in succeed("explain", "-", stdin=as_text(pipeline(plan=plan("select $a"), values={"a": name})))
 
 
+@pytest.mark.clients
 def test_it_works_as_a_kubectl_plugin(tmp_path):
     (tmp_path / "kubectl-sparkpipe").symlink_to(SPARKPIPE)
     variables = environment()

@@ -56,6 +56,7 @@ def test_manifests_and_plans_in_any_encoding(tmp_path, save, text):
         ("a.properties", "city = Z\\u00fc\\\n  rich\n"),
     ],
 )
+@pytest.mark.clients
 def test_value_files_in_any_encoding_as_kubectl_packs_them(tmp_path, save, key, text):
     (tmp_path / key).write_bytes(save(text))
     command = ["kubectl", "create", "configmap", "c", f"--from-file={tmp_path / key}", "--dry-run=client", "-o=yaml"]
@@ -81,6 +82,7 @@ def test_any_packaging(text):
     assert succeed("render", "-", *AT, stdin=text) == succeed("render", "-", *AT, stdin=CLEAN)
 
 
+@pytest.mark.clients
 def test_the_output_of_helm_and_kustomize(tmp_path):
     (tmp_path / "templates").mkdir()
     (tmp_path / "Chart.yaml").write_text("{apiVersion: v2, name: job, version: 1.0.0}")

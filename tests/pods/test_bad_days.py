@@ -1,5 +1,7 @@
 """Faults as a real kubelet and real spark-submit show them."""
 
+import pytest
+
 from support.manifests import pipeline, plan, stream_plan, versioned
 from support.parts import files
 from support.space import conditions
@@ -8,6 +10,7 @@ from testbed.pods.images import STOCK_SPARK
 SIDECAR = {"name": "proxy", "image": STOCK_SPARK, "command": ["sleep", "infinity"]}
 
 
+@pytest.mark.smoke
 def test_a_mistyped_image_and_a_denial_give_way_to_the_correction_which_says_what_it_wrote(pods):
     pods.apply(versioned("1", application={"sparkConf": {"spark.kubernetes.container.image": "other"}}))
     assert "spark.kubernetes.container.image" in conditions(pods.pipeline("Forbidden"))["Ready"]["message"]

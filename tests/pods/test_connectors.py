@@ -52,6 +52,7 @@ def test_the_s3_server_checks_its_keys(tmp_path):
     assert (done.returncode, "403" in done.stderr.splitlines()[-1]) == (1, True), done.stderr
 
 
+@pytest.mark.smoke
 def test_the_recipes_work_together_in_pods(pods):
     assert RECIPES.keys() == HAS_WORKED.keys()
     pods.apply(pipeline("recipes", **merged(*RECIPES.values())))

@@ -2,11 +2,14 @@
 
 import re
 
+import pytest
+
 from support.manifests import secret
 from support.pods import parquet_rows, sql
 from testbed.programs import ROOT
 
 
+@pytest.mark.smoke
 def test_it_reads_postgresql_and_writes_s3_on_every_run_and_only_with_the_right_password(pods):
     (manifest,) = re.findall(r"(?ms)^```yaml\n(.*?)^```", (ROOT / "README.md").read_text())
 

@@ -21,7 +21,7 @@ from .options import CSV_CELLS, JSON_SYNTAX, VALUES
 from .rescue import Records
 from .source import Source
 
-_LINE, _CONVERTED, _VERDICT = (f"_sparkpipe_{name}" for name in ("line", "converted", "verdict"))
+_LINE, _CONVERTED = "_sparkpipe_line", "_sparkpipe_converted"
 _WHOLE_LINE = "_whole_line"
 # How many cells beyond the header's are rescued one by one. With more, the whole line is.
 _SPARE_CELLS = 16
@@ -120,10 +120,10 @@ class _Cells:
         is_plain = self._by_header(
             [str(len(it.columns) == self._width and set(it.columns) <= set(self._settled)) for it in self._layouts]
         )
-        verdict = f"if({_LINE} is null and {is_plain}, null, {self._verdict(values)})"
-        rows = rows.selectExpr("*", f"{sql.once(verdict)} as {_VERDICT}")
-        records = Records(rows, values, f"{_VERDICT}.rescued")
-        return records.judged(self._source, f"({_VERDICT}.is_malformed is true)", f"{_VERDICT}.line")
+        # As expressions and not as a column, since each step of a plan copies every row.
+        verdict = self._verdict(values)
+        records = Records(rows, values, f"{verdict}.rescued", f"({_LINE} is not null or not {is_plain})")
+        return records.judged(self._source, f"{verdict}.is_malformed", f"{verdict}.line")
 
     def _by_header(self, choices: list[str]) -> str:
         if len(set(choices)) == 1:

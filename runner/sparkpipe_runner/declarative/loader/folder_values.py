@@ -10,7 +10,7 @@ from pyspark.errors import PySparkException
 from pyspark.sql import types as t
 
 from ...columns import literal
-from .source import Source
+from .source import FILE, Source
 
 _FOLDER = re.compile(r"/([^/=]+)=[^/]*(?=/)")
 _NULL = "__HIVE_DEFAULT_PARTITION__"
@@ -49,6 +49,6 @@ def text_of(name: str) -> str:
     """SQL for the value, which is escaped for a folder's name and once more for its URL."""
     in_url = name.replace("%", "%25").replace(" ", "%20")
     pattern = literal(rf"/\Q{in_url}\E=([^/]*)/(?!(?:.*/)?\Q{in_url}\E=[^/]*/)")
-    in_folder = f"url_decode(replace(regexp_extract(_metadata.file_path, {pattern}, 1), '+', '%2B'))"
+    in_folder = f"url_decode(replace(regexp_extract({FILE}, {pattern}, 1), '+', '%2B'))"
     value = f"url_decode(replace(regexp_replace({in_folder}, '%(?!\\\\p{{XDigit}}{{2}})', '%25'), '+', '%2B'))"
     return f"regexp_replace({value}, '^{_NULL}$', '')"

@@ -18,13 +18,13 @@ from ...run_files import Json
 from ..documents import Folders
 from . import sql
 from .options import CSV_CELLS, LINES
-from .source import Source
+from .source import FILE, Source
 
 # The column with the number of a record's header.
 HEADER = "_sparkpipe_header"
 # In the failure of a batch that has a file whose header has not been read.
 UNSEEN_FILE = "a CSV file has arrived since the headers were read"
-_FILE, _SKIPS = "_sparkpipe_file", "_sparkpipe_skips"
+_KNOWN, _SKIPS = "_sparkpipe_known_file", "_sparkpipe_skips"
 _FIRST_BYTES = 8192
 # What Java trims from a line.
 _BLANKS = "".join(map(chr, range(33)))
@@ -81,19 +81,20 @@ class Headers:
     def attach(self, source: Source, rows: DataFrame) -> DataFrame:
         """The records of the files' data, each with its header's number."""
         files = [
-            {_FILE: spelling, HEADER: number, _SKIPS: self.skips.get(name, 0)}
+            {_KNOWN: spelling, HEADER: number, _SKIPS: self.skips.get(name, 0)}
             for name, number in self.files.items()
             for spelling in _spellings(name)
         ]
-        listed = f.from_json(f.lit(json.dumps(files)), f"array<struct<{_FILE}: string, {HEADER}: int, {_SKIPS}: int>>")
+        listed = f.from_json(f.lit(json.dumps(files)), f"array<struct<{_KNOWN}: string, {HEADER}: int, {_SKIPS}: int>>")
         table = f.broadcast(source.spark.range(1, numPartitions=1).select(f.inline(listed)))
         # A batch reads all files again in the next run, so it can leave out one that has come meanwhile.
-        rows = rows.join(table, f.col("_metadata.file_path") == f.col(_FILE), "left" if rows.isStreaming else "inner")
+        rows = rows.join(table, f.col(FILE) == f.col(_KNOWN), "left" if rows.isStreaming else "inner")
+        rows = rows.drop(_KNOWN)
         rows = rows.where(sql.fail_if(f"{HEADER} is null", literal(UNSEEN_FILE)))
         if not source.skip_rows:
             return rows
         is_data = f.udf(_counter(), "boolean", useArrow=False).asNondeterministic()
-        return rows.where(is_data(f.when(f.col("_metadata.file_block_start") == 0, f.col(_FILE)), _SKIPS))
+        return rows.where(is_data(f.when(f.col("_metadata.file_block_start") == 0, f.col(FILE)), _SKIPS))
 
 
 def _spellings(file: str) -> set[str]:

@@ -14,7 +14,7 @@ from ..documents import Folders
 from . import folder_values, headers, sql
 from .headers import Headers
 from .options import VALUES
-from .source import Source
+from .source import Source, with_file
 
 _CORRUPT = "_sparkpipe_corrupt"
 # Their files say what their types are.
@@ -135,7 +135,7 @@ def _inferred_csv(source: Source, files: list[str], known: Headers, width: int) 
     names = [f"_c{position}" for position in range(width)]
     cells = source.sample(files, ", ".join(f"{name} string" for name in names), header=False, mode="PERMISSIVE")
     untrimmed = sql.options({"ignoreLeadingWhiteSpace": "false", "ignoreTrailingWhiteSpace": "false"})
-    lines = known.attach(source, cells).selectExpr(f"to_csv(struct({', '.join(names)}), {untrimmed})")
+    lines = known.attach(source, with_file(cells)).selectExpr(f"to_csv(struct({', '.join(names)}), {untrimmed})")
     texts = getattr(lines._jdf, "as")(jvm.java_class("org.apache.spark.sql.Encoders").STRING())
     reader = source.spark.read.options(**source.options.among(VALUES), inferSchema=True)
     return reader._df(reader._jreader.csv(texts)).schema

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from dataclasses import dataclass
 
 from pyspark.sql import DataFrame
@@ -9,10 +10,9 @@ from pyspark.sql import types as t
 
 from ...columns import literal, quoted
 from . import folder_values, sql
-from .source import Source
+from .source import FILE, Source
 
 NOTHING = "cast(null as array<struct<name: string, text: string>>)"
-_FILE = "_metadata.file_path"
 
 
 @dataclass
@@ -24,6 +24,8 @@ class Records:
     values: dict[str, str]
     # An array of `entry`, which may be null.
     rescued: str = NOTHING
+    # A quick test, without which `rescued` is not computed.
+    may_not_fit: str = "true"
 
     @classmethod
     def as_they_are(cls, rows: DataFrame, schema: t.StructType) -> Records:
@@ -32,13 +34,14 @@ class Records:
     def judged(self, source: Source, is_malformed: str, text: str) -> Records:
         """Does to a malformed record what Spark's reader does, for one that has read it leniently."""
         rows, mode = self.rows, source.options.mode
+        is_malformed = f"if({self.may_not_fit}, {is_malformed} is true, false)"
         if mode == "FAILFAST":
-            rows = rows.where(
-                sql.fail_if(is_malformed, f"concat({_FILE}, ' has a malformed record, and `mode` is FAILFAST')")
-            )
+            message = f"concat({FILE}, ' has a malformed record, and `mode` is FAILFAST')"
+            rows = rows.where(sql.fail_if(is_malformed, message))
         elif mode == "DROPMALFORMED":
             rows = rows.where(f"not {is_malformed}")
-        return Records(rows, {**self.values, source.corrupt_column: f"if({is_malformed}, {text}, null)"}, self.rescued)
+        values = {**self.values, source.corrupt_column: f"if({is_malformed}, {text}, null)"}
+        return dataclasses.replace(self, rows=rows, values=values)
 
 
 def entry(name: str, text: str) -> str:
@@ -46,7 +49,9 @@ def entry(name: str, text: str) -> str:
 
 
 def as_rows(source: Source, records: Records, columns: t.StructType, partition_columns: list[str]) -> DataFrame:
-    rows, values, rescued = records.rows, dict(records.values), records.rescued
+    rows, values = records.rows, dict(records.values)
+    # Each is a test, and the entries that there may be if it holds.
+    misfits = [(records.may_not_fit, records.rescued)]
     in_folders = {name.lower(): name for name in partition_columns}
     for number, column in enumerate(it for it in columns.fields if it.name.lower() in in_folders):
         text = f"_sparkpipe_folder{number}"
@@ -55,18 +60,22 @@ def as_rows(source: Source, records: Records, columns: t.StructType, partition_c
         values[column.name] = f"coalesce({values.get(column.name, 'null')}, {value})"
         is_misfit = f"{text} != '' and {values[column.name]} is null"
         if source.rescued_column:
-            more = f"array({entry(literal(column.name), text)})"
-            rescued = f"if({is_misfit}, flatten(array_compact(array({rescued}, {more}))), {rescued})"
+            misfits.append((is_misfit, f"array({entry(literal(column.name), text)})"))
         else:
             cause = f" is in a folder whose `{column.name}` is no {column.dataType.simpleString()}; make that a string"
-            rows = rows.where(sql.fail_if(is_misfit, f"concat({_FILE}, {literal(cause)})"))
+            rows = rows.where(sql.fail_if(is_misfit, f"concat({FILE}, {literal(cause)})"))
 
     def value_of(column: t.StructField) -> str:
         return values.get(column.name) or f"cast(null as {sql.type_name(source.spark, column.dataType)})"
 
     selected = [f"{value_of(column)} as {quoted(column.name)}" for column in columns.fields]
     if source.rescued_column:
-        selected.append(f"if(size({rescued}) > 0, {_as_json(rescued)}, null) as {quoted(source.rescued_column)}")
+        entries = ", ".join(f"if({test}, {own}, null)" for test, own in misfits)
+        json = sql.let(
+            f"flatten(array_compact(array({entries})))", lambda it: f"if(size({it}) > 0, {_as_json(it)}, null)"
+        )
+        may_have_any = sql.joined("or", [test for test, _ in misfits], "false")
+        selected.append(f"if({may_have_any}, {json}, null) as {quoted(source.rescued_column)}")
     return rows.selectExpr(*selected)
 
 
@@ -80,5 +89,5 @@ def _as_json(entries: str) -> str:
     def member(it: str) -> str:
         return sql.let(f"to_json(map({it}.name, {it}.text))", lambda json: f"substring({json}, 2, length({json}) - 2)")
 
-    with_file = f"concat({entries}, array({entry(literal('_file_path'), _FILE)}))"
+    with_file = f"concat({entries}, array({entry(literal('_file_path'), FILE)}))"
     return f"concat('{{', array_join({sql.each('transform', with_file, member)}, ','), '}}')"

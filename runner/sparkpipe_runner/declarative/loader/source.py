@@ -14,6 +14,8 @@ from ...columns import literal
 from .hints import Hints
 from .options import Options
 
+# The column with a record's file. With it, Spark need not carry all of `_metadata` from step to step.
+FILE = "_sparkpipe_file"
 _AGES = {"modifiedafter": ">", "modifiedbefore": "<"}
 
 
@@ -63,7 +65,7 @@ class Source:
         for key in sorted(_AGES.keys() & self.options.sparks.keys()):
             time = self.as_time(literal(self.options.sparks[key]))
             rows = rows.where(f"_metadata.file_modification_time {_AGES[key]} {time}")
-        return rows
+        return with_file(rows)
 
     def sample(self, files: Sequence[str], schema: str | None = None, **more: Any) -> DataFrame:
         """Some of its files, as a batch."""
@@ -75,3 +77,7 @@ class Source:
         """SQL for a text, in the zone of the option `timeZone`."""
         zone = literal(self.options.sparks.get("timezone", ""))
         return f"coalesce(try_cast(concat({text}, ' ', {zone}) as timestamp), try_cast({text} as timestamp))"
+
+
+def with_file(rows: DataFrame) -> DataFrame:
+    return rows.selectExpr("*", f"_metadata.file_path as {FILE}")
