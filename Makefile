@@ -92,7 +92,7 @@ soak-rows: connectors .tools/pyspark-4.0.4/classes.jsa build ## Long sequences o
 soak: tools connectors static soak-rows ## That, ten million simulated steps, 10,000 real operations under faults, and 40 killed writes; SEED=n repeats the choices
 	SIMULATION_STEPS=10000000 SIMULATION_SEED=$(or $(SEED),1) cargo test --locked --lib the_guarantees_hold -- --nocapture
 	SPARKPIPE_BINARY=$(CURDIR)/$(STATIC) $(VENV)/python -m testbed.soak --operations 10000 --seed $(or $(SEED),1)
-	SPARKPIPE_BINARY=$(CURDIR)/$(STATIC) KILLS=40 SEED=$(or $(SEED),1) $(PYTEST) -s tests/lakes/test_killed_writes.py
+	SPARKPIPE_BINARY=$(CURDIR)/$(STATIC) KILLS=40 SEED=$(or $(SEED),1) $(PYTEST) -s -m slow tests/lakes/test_killed_writes.py
 
 fuzz: .tools/bin/cargo-fuzz ## Fuzz each parser for FUZZ_SECONDS (600)
 	for target in $(or $(TARGETS),templates sql value_files); do \

@@ -64,7 +64,8 @@ def quick_start(venv: Path) -> str:
     """Java's options for the Spark in `venv`. Short jobs are mostly the loading and optimising of classes."""
     archive = venv / CLASS_ARCHIVE
     shared = f" -XX:SharedArchiveFile={archive} -Xlog:disable" if archive.exists() and " " not in str(archive) else ""
-    return f"-XX:TieredStopAtLevel=1 -XX:+UseSerialGC{shared}"
+    # With only the quick compiler, Java would make room for 48 MB of code, which one session outgrows.
+    return f"-XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=256m -XX:MetaspaceSize=256m -XX:+UseSerialGC{shared}"
 
 
 def spark_variables(version: str) -> dict[str, str]:

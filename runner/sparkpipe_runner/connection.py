@@ -29,11 +29,19 @@ class Connection:
     def __init__(self, options: Mapping[str, str]) -> None:
         self._options = jvm.java_class(f"{_JDBC}.JdbcOptionsInWrite")(jvm.scala_map(options))
         self._dialect = jvm.java_class("org.apache.spark.sql.jdbc.JdbcDialects").get(self._options.url())
-        self._connection = self._dialect.createConnectionFactory(self._options).apply(-1)
+        self._connection = self._connect()
         self.kind: str = self._options.url().split(":")[1].lower()
         # As the user has written it, quotes and all.
         self.table: str = self._options.table()
         *self._qualifiers, self.own_name = _NAME_PART.findall(self.table)
+
+    def _connect(self) -> Any:
+        return self._dialect.createConnectionFactory(self._options).apply(-1)
+
+    def renew(self) -> None:
+        """After the executors' work, since a server or a proxy ends a connection that has long been idle."""
+        self.close()
+        self._connection = self._connect()
 
     def close(self) -> None:
         self._connection.close()
@@ -70,13 +78,16 @@ class Connection:
         cascades = self._options.isCascadeTruncate()
         return str(self._dialect.getTruncateQuery(self.table, cascades))
 
-    def table_that_deletes_cascade_to(self) -> str | None:
+    def table_that_deletes_cascade_to(self, counts_itself: bool) -> str | None:
         schema = self._stored(self._qualifiers[-1]) if self._qualifiers else self._connection.getSchema()
-        keys = self._connection.getMetaData().getExportedKeys(None, schema, self._stored(self.own_name))
+        name = self._stored(self.own_name)
+        keys = self._connection.getMetaData().getExportedKeys(None, schema, name)
         with contextlib.closing(keys):
             while keys.next():
-                if keys.getInt("DELETE_RULE") in _RULES_THAT_CHANGE_ROWS:
-                    return str(keys.getString("FKTABLE_NAME"))
+                other = str(keys.getString("FKTABLE_NAME"))
+                is_itself = (keys.getString("FKTABLE_SCHEM"), other) == (schema, name)
+                if keys.getInt("DELETE_RULE") in _RULES_THAT_CHANGE_ROWS and (counts_itself or not is_itself):
+                    return other
         return None
 
     def number(self, query: str) -> int:

@@ -20,7 +20,11 @@ from .failures import cause_of
 from .results import Results
 from .targets import Target, outside_the_condition
 
-_FAMILIES = (t.NumericType, (t.DateType, t.TimestampType, t.TimestampNTZType))
+_FAMILIES = (
+    t.NumericType,
+    (t.StringType, t.VarcharType, t.CharType),
+    (t.DateType, t.TimestampType, t.TimestampNTZType),
+)
 # What Spark makes of a `numeric` with no bounds.
 _UNBOUNDED = t.DecimalType(38, 18)
 # These may name a constraint, which only one table can have.
@@ -103,7 +107,7 @@ def _replace(
 def _deletion(target: Target, database: Connection) -> str:
     if target.is_on("truncate") and (target.is_on("cascadeTruncate") or database.can_undo_a_truncation()):
         return database.truncation()
-    other = database.table_that_deletes_cascade_to()
+    other = database.table_that_deletes_cascade_to(counts_itself=bool(target.where))
     if other:
         cause = f"deleting its rows would change those of `{other}`, by a foreign key"
         raise ValueError(f"{cause}; write to another table, or take the key's ON DELETE away")
@@ -127,9 +131,11 @@ def _filled(rows: DataFrame, target: Target, database: Connection, stage: str) -
     lenient = {"stringtype": "unspecified"} if database.kind == "postgresql" else {}
     try:
         dataclasses.replace(target, options={**lenient, **own, "dbtable": stage}).save(rows.write.mode("append"))
+        database.renew()
         yield
     finally:
         with contextlib.suppress(Py4JJavaError):
+            database.renew()
             database.transact(f"drop table {stage}")
 
 

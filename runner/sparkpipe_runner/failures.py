@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from typing import Iterator
 
 _PYTHON_ERROR = re.compile(r"^\s*(?:[\w.]+\.)?(\w+(?:Error|Exception)\b.*)$", re.MULTILINE)
+_RAISED_IN_SQL = re.compile(r"(?:SparkRuntimeException: )?\[USER_RAISED_EXCEPTION\] (.*?) SQLSTATE: P0001")
 _JAVA_CLASS = re.compile(r"^(?:[a-z]\w*\.)+(?=[A-Z]\w*: )")
 
 
@@ -31,6 +32,10 @@ def blame(culprit: str) -> Iterator[None]:
 
 def cause_of(error: BaseException) -> str:
     """The innermost message, whole, so that it can be scrubbed before it is cut."""
+    return _RAISED_IN_SQL.sub(r"\1", _innermost(error))
+
+
+def _innermost(error: BaseException) -> str:
     if isinstance(error, SystemExit):
         return f"it called `sys.exit({'' if error.code is None else repr(error.code)})`; return, or raise an error"
     java_error = getattr(error, "java_exception", None)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import re
 from typing import Any, Iterator, Sequence
 from urllib.parse import unquote
@@ -11,7 +12,7 @@ from pyspark.errors import PySparkException
 from pyspark.sql import DataFrame
 from pyspark.sql import types as t
 
-from . import storage
+from . import jvm, storage
 from .columns import literal
 from .results import Results
 from .targets import Target
@@ -63,17 +64,17 @@ def _require_levels(data: DataFrame, target: Target, file_system: Any, root: Any
         remedy = "correct `partitionColumns` or their types, or write all of it anew with OVERWRITE"
         return ValueError(f"the sink has {wanted}, but its folder has files in another layout, as {example}; {remedy}")
 
-    types = {column.name.lower(): column.dataType for column in data.schema.fields}
+    fields = {field.name.lower(): field for field in data.schema.fields}
     parents = [root]
     for column in (*target.partition_columns, None):
-        partitions = {}
+        field, partitions = fields.get((column or "").lower(), t.StructField(column or "", t.StringType())), {}
         for path in _entries(file_system, parents):
             name, is_partition, value = path.getName().partition("=")
-            if is_partition and unquote(name) == column:
+            if column and is_partition and unquote(name) in (column, field.name):
                 partitions[path] = unquote(value)
             elif (column or is_partition) and _is_data(file_system, path, format_):
                 raise refuse(path.toString())
-        respelled = _respelled(data, list(partitions.values()), types.get((column or "").lower(), t.StringType()))
+        respelled = _respelled(data, list(partitions.values()), field.dataType)
         if respelled:
             raise refuse(f"{column}={respelled}")
         parents = list(partitions) if column else parents
@@ -83,12 +84,23 @@ def _require_levels(data: DataFrame, target: Target, file_system: Any, root: Any
 def _entries(file_system: Any, parents: Sequence[Any]) -> Iterator[Any]:
     left = _ENTRIES
     for parent in parents:
-        statuses = file_system.listStatusIterator(parent)
-        while statuses.hasNext():
-            yield statuses.next().getPath()
-            left -= 1
-            if not left:
-                return
+        with _unless_gone():
+            statuses = file_system.listStatusIterator(parent)
+            while left and statuses.hasNext():
+                left -= 1
+                yield statuses.next().getPath()
+        if not left:
+            return
+
+
+@contextlib.contextmanager
+def _unless_gone() -> Iterator[None]:
+    """A run beside this one may be swapping its partitions."""
+    try:
+        yield
+    except Py4JJavaError as error:
+        if not jvm.is_caused_by(error, ["java.io.FileNotFoundException"]):
+            raise
 
 
 def _is_data(file_system: Any, path: Any, format_: str) -> bool:
@@ -96,7 +108,11 @@ def _is_data(file_system: Any, path: Any, format_: str) -> bool:
     name = path.getName()
     if name.startswith((".", "_")) and "=" not in name:
         return False
-    status = file_system.getFileStatus(path)
+    status = None
+    with _unless_gone():
+        status = file_system.getFileStatus(path)
+    if status is None:
+        return False
     if status.isDirectory():
         return "=" in name and any(_is_data(file_system, it, format_) for it in _entries(file_system, [path]))
     return status.getLen() > 0 and re.search(rf"^part-|^\d+_\d+|\.({format_}|parquet)\b", name) is not None

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 from dataclasses import dataclass, field
-from typing import Any, Mapping, Sequence
+from typing import Any, Callable, Mapping, Sequence
 
 from pyspark.sql import SparkSession
 from pyspark.sql.types import StructType
@@ -89,8 +90,12 @@ class Existing:
     storage_properties: str = ""
     # Dropping the table deletes its folder.
     is_managed: bool = False
-    # Of a table, or of Delta or Iceberg by its path. A folder of plain files has none.
-    schema: StructType | None = None
+    read_schema: Callable[[], StructType | None] = field(default=lambda: None, repr=False)
+
+    @functools.cached_property
+    def schema(self) -> StructType | None:
+        """Of a table, or of Delta or Iceberg by its path. Read only if needed: a damaged one can be replaced."""
+        return self.read_schema()
 
     @classmethod
     def at(cls, spark: SparkSession, target: Target) -> Existing:
@@ -100,7 +105,7 @@ class Existing:
         path = target.option("path")
         is_folder = path and format_ in (*PLAIN_FILES, "delta")
         folder = storage.qualified(spark, path) if path and is_folder else None
-        return cls(format_, folder, schema=None if target.table else _schema_by_path(spark, target, format_))
+        return cls(format_, folder, read_schema=lambda: _schema_by_path(spark, target, format_))
 
     @classmethod
     def _table(cls, spark: SparkSession, table: str) -> Existing:
@@ -120,13 +125,13 @@ class Existing:
             partitions=list(filter(None, partitions)),
             storage_properties=details.get("Storage Properties", ""),
             is_managed=details.get("Type") == "MANAGED",
-            schema=spark.table(table).schema,
+            read_schema=lambda: spark.table(table).schema,
         )
 
 
 def _schema_by_path(spark: SparkSession, target: Target, format_: str) -> StructType | None:
     path = target.option("path")
-    if not path or format_ not in LAKE_FORMATS:
+    if target.table or not path or format_ not in LAKE_FORMATS:
         return None
     keys = target.file_system_options
     if format_ == "delta" and not storage.has_commits(spark, f"{path}/_delta_log", keys):

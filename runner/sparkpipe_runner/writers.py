@@ -28,7 +28,7 @@ def write(data: DataFrame, target: Target, existing: Existing, results: Results)
 
 def store(data: DataFrame, target: Target, existing: Existing, results: Results) -> int | None:
     """Returns the number of rows, if that is known."""
-    data, target = _as_built(data), _as_meant(data.sparkSession, target)
+    data, target = _as_built(data), _as_meant(data.sparkSession, target, existing)
     if existing.format == "jdbc" and not target.table and target.mode not in _ONLY_WHERE_NOTHING_IS:
         from . import databases
 
@@ -55,7 +55,7 @@ def changes(data: DataFrame, target: Target, existing: Existing) -> list[fitting
     """What the target would do to values that do not fit it."""
     starts_anew = target.mode in _ONLY_WHERE_NOTHING_IS or (target.mode == "OVERWRITE" and target.table)
     found = []
-    if existing.schema and not starts_anew and not target.is_on("overwriteSchema"):
+    if not starts_anew and not target.is_on("overwriteSchema") and existing.schema:
         found += fitting.to_types(data.schema, existing.schema, evolves(data.sparkSession, target))
 
     def has_option(key: str) -> bool:
@@ -87,14 +87,14 @@ def _as_built(data: DataFrame) -> DataFrame:
     return data.select("*")
 
 
-def _as_meant(spark: SparkSession, target: Target) -> Target:
-    """`saveAsTable` would drop the whole table, whatever the mode of overwriting is."""
+def _as_meant(spark: SparkSession, target: Target, existing: Existing) -> Target:
+    """A dynamic OVERWRITE is one of partitions, though `saveAsTable` would drop the whole table."""
     target = target.qualified(spark)
     if target.mode != "OVERWRITE" or not target.partition_columns or target.option("replaceWhere"):
         return target
     chosen = target.option("partitionOverwriteMode") or target.option("overwrite-mode")
     is_dynamic = str(chosen or spark.conf.get("spark.sql.sources.partitionOverwriteMode")).lower() == "dynamic"
-    return target.in_mode("OVERWRITE_PARTITIONS") if is_dynamic and target.format != "jdbc" else target
+    return target.in_mode("OVERWRITE_PARTITIONS") if is_dynamic and (target.table or existing.folder) else target
 
 
 def counted(data: DataFrame, format_: str, write_rows: Callable[[DataFrame], None]) -> int | None:

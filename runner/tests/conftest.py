@@ -14,6 +14,7 @@ from sparkpipe_runner.plan import run_plan
 from sparkpipe_runner.results import Results
 from sparkpipe_runner.secrets import Secrets
 from sparkpipe_runner.session import SQL_SETTINGS
+from support.parts import REUSED_CODE
 from support.shared_lake import SharedLake
 from testbed.programs import quick_start
 
@@ -36,6 +37,7 @@ def spark(tmp_path_factory, spark_settings):
         builder = SparkSession.builder.master("local[2]")
         for key, value in {
             **SQL_SETTINGS,
+            **REUSED_CODE,
             "spark.ui.enabled": "false",
             "spark.ui.showConsoleProgress": "false",
             "spark.driver.host": "127.0.0.1",

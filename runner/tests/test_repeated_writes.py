@@ -91,6 +91,12 @@ def test_a_folder_in_another_layout_is_refused(spark, run, tmp_path, mode, month
     assert sorted((tmp_path / "out").rglob("*")) == before
 
 
+def test_a_partition_column_may_be_named_in_another_letter_case(spark, run, tmp_path):
+    for ids in ([1], [2]):
+        run(days(mon=ids), ("rows", files(tmp_path, mode="OVERWRITE_PARTITIONS", partitionColumns="DAY")))
+    assert [row.id for row in spark.read.parquet(str(tmp_path)).collect()] == [2]
+
+
 def test_what_is_no_data_is_no_layout(run, tmp_path):
     (tmp_path / "region=gone").mkdir()
     (tmp_path / "README").write_text("Sales by day")

@@ -11,6 +11,8 @@ import random
 import subprocess
 import time
 
+import pytest
+
 from support.cli import as_text
 from support.declarative import kill_driver
 from support.manifests import pipeline
@@ -79,6 +81,7 @@ def kill_after(run, destination, changes, is_next):
     run.wait()
 
 
+@pytest.mark.slow
 def test_a_write_that_is_killed_and_run_again_has_exactly_its_rows(tmp_path):
     seed, kills = int(os.environ.get("SEED", 1)), int(os.environ.get("KILLS", len(KINDS)))
     chance = random.Random(seed)

@@ -7,6 +7,7 @@ import time
 
 from support.cli import as_text
 from support.manifests import pipeline, secret
+from support.parts import REUSED_CODE
 from testbed.programs import CONNECTORS_VERSION, SPARKPIPE, environment, spark_variables
 
 REPORT = """
@@ -25,6 +26,7 @@ class Lake:
         self.folder, self.files, self.format = folder, files, format
         self.declarative = {"storage": f"file://{folder}/storage", "database": "shop", "format": format, **declarative}
         self.conf = {
+            **REUSED_CODE,
             "spark.sql.shuffle.partitions": "1",
             "spark.databricks.delta.snapshotPartitions": "1",
             **(conf or {}),

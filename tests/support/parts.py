@@ -2,6 +2,9 @@
 
 import json
 
+# A small job is mostly the compiling of generated code, of which Spark keeps 100 classes, and those for one session.
+REUSED_CODE = {"spark.sql.codegen.cache.maxEntries": "5000", "spark.sql.artifact.isolation.enabled": "false"}
+
 
 def files(path, **fields):
     """A source or a sink."""

@@ -113,6 +113,8 @@ class Flows:
         facts, known = progress.facts, progress.facts.events or StructType()
         facts.events = schema = StructType([*known.fields, *schemas.new_columns(known, events.schema).fields])
         facts.truncates |= how.is_truncate is not None
+        # Or else the table would have been refused.
+        facts.has_appended = False
         progress.save()
         log.create()
 

@@ -8,6 +8,7 @@ from support.parts import by_day, days, files, inbox, until_done
 _numbers = itertools.count()
 BY_DAY = {"mode": "OVERWRITE_PARTITIONS", "partitionColumns": "day"}
 MERGE = {"mode": "MERGE", "keys": "id"}
+WHERE = {"mode": "OVERWRITE_WHERE", "where": "day < 3"}
 LAKES = ["delta path", "delta table", "iceberg"]
 
 
@@ -92,7 +93,9 @@ def test_merge_takes_the_format_from_the_catalog_and_refuses_plain_files(spark, 
 
 
 @pytest.mark.parametrize("kind", LAKES)
-@pytest.mark.parametrize("mode", [{"mode": "APPEND"}, {"mode": "OVERWRITE"}, BY_DAY, MERGE], ids=lambda it: it["mode"])
+@pytest.mark.parametrize(
+    "mode", [{"mode": "APPEND"}, {"mode": "OVERWRITE"}, BY_DAY, MERGE, WHERE], ids=lambda it: it["mode"]
+)
 def test_counting_adds_no_pass(run, place, orders, kind, mode):
     sink, _ = place(kind, **mode)
     checks = {"positive": {"expect": "amount > 0", "onViolation": "drop"}}

@@ -48,6 +48,13 @@ def test_an_overwrite_keeps_keys_types_and_grants_and_a_failure_keeps_the_rows(d
     assert database.run(f"select has_table_privilege('{table}_reports', '{table}', 'select')") == [[True]]
 
 
+def test_a_text_goes_into_the_databases_own_kinds_of_text(database, table, write):
+    database.run(f"create type {table}_mood as enum ('glad')")
+    database.run(f"create table {table} (a varchar(9), b char(1), c jsonb, d {table}_mood, e text[], f bool)")
+    assert write("select 'a' a, 'b' b, '{}' c, 'glad' d, array('e') e, true f").warnings == []
+    assert stored(database, table) == [["a", "b", {}, "glad", ["e"], True]]
+
+
 def test_rounding_is_warned_of_and_a_cut_appends_nothing(database, table, write):
     database.run(f"create table {table} (id int, amount numeric(12,2), free numeric, at timestamptz(0))")
     exact = "select 1 as id, 0.1d as amount, 1e25d as free, timestamp'2025-01-01 00:00:01Z' as `at`"
