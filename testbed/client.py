@@ -113,6 +113,8 @@ class Client:
             for line in response:
                 if line.endswith(b"\n"):
                     event = json.loads(line)
+                    if event["type"] == "ERROR":
+                        raise ApiError(event["object"]["code"], event["object"]["message"])
                     yield event["type"], event["object"]
         finally:
             connection.close()

@@ -34,6 +34,12 @@ class Extras:
     controllers: Sequence[str] = ()
 
 
+def _etcd_reports_progress() -> bool:
+    """Streamed lists need that. With them on and an older etcd, a plain watch can fail too."""
+    banner = subprocess.run([tool("etcd"), "--version"], check=True, capture_output=True, text=True).stdout
+    return tuple(map(int, banner.split()[2].split("."))) >= (3, 5, 13)
+
+
 class ControlPlane:
     def __init__(self, folder: Path, cleanup: ExitStack, stores_json: bool, extras: Extras | None = None) -> None:
         self._extras = extras or Extras()
@@ -95,6 +101,7 @@ class ControlPlane:
             f"--storage-media-type={self._storage}",
             "--enable-admission-plugins=OwnerReferencesPermissionEnforcement",
             "--kubelet-preferred-address-types=InternalIP",
+            *([] if _etcd_reports_progress() else ["--feature-gates=WatchList=false"]),
             *self._extras.api_server,
         )
 
