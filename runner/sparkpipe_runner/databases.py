@@ -14,7 +14,7 @@ from py4j.protocol import Py4JJavaError
 from pyspark.sql import DataFrame
 from pyspark.sql import types as t
 
-from . import fitting, storage
+from . import executions, fitting, storage
 from .connection import Connection
 from .failures import cause_of
 from .results import Results
@@ -129,9 +129,17 @@ def _filled(rows: DataFrame, target: Target, database: Connection, stage: str) -
     own = {key: it for key, it in target.options.items() if key.lower() not in ("dbtable", *_OF_THE_TABLE_ALONE)}
     # Otherwise PostgreSQL takes no text for a `uuid`, a `jsonb` or an enum.
     lenient = {"stringtype": "unspecified"} if database.kind == "postgresql" else {}
+    tally = executions.Tally(rows)
     try:
-        dataclasses.replace(target, options={**lenient, **own, "dbtable": stage}).save(rows.write.mode("append"))
+        with executions.recorded(rows.sparkSession) as plans:
+            staging = dataclasses.replace(target, options={**lenient, **own, "dbtable": stage})
+            staging.save(tally.data.write.mode("append"))
         database.renew()
+        # Each task commits by itself, and Spark runs one again whose executor it has lost just then.
+        counts, staged = tally.read(plans), database.number(f"select count(*) from {stage}")
+        if counts and counts[0] != staged:
+            cause = f"the staging table has {staged} rows in place of {counts[0]}, as when a task has committed twice"
+            raise ValueError(f"{cause}; the table is unchanged, so run it again, without `spark.speculation`")
         yield
     finally:
         with contextlib.suppress(Py4JJavaError):

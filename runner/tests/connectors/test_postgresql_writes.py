@@ -5,6 +5,7 @@ import pytest
 
 from sparkpipe_runner import session
 from sparkpipe_runner.failures import RunError
+from sparkpipe_runner.targets import Target
 
 _numbers = itertools.count()
 TOTALS = "(id int primary key, amount numeric(12,2) not null check (amount >= 0))"
@@ -46,6 +47,20 @@ def test_an_overwrite_keeps_keys_types_and_grants_and_a_failure_keeps_the_rows(d
             write(sql)
     assert stored(database, table, "id, amount::text") == [[1, "10.50"]]
     assert database.run(f"select has_table_privilege('{table}_reports', '{table}', 'select')") == [[True]]
+
+
+def test_a_task_that_commits_twice_doubles_no_row(database, table, write, monkeypatch):
+    database.run(f"create table {table} as select 9 as id")
+    save = Target.save
+
+    def save_and_repeat(target, writer):
+        save(target, writer)
+        database.run("insert into {dbtable} select * from {dbtable} where id = 0".format(**target.options))
+
+    monkeypatch.setattr(Target, "save", save_and_repeat)
+    with pytest.raises(RunError, match="the staging table has 4 rows in place of 3"):
+        write("select int(id) as id from range(3) order by id")
+    assert stored(database, table) == [[9]]
 
 
 def test_a_text_goes_into_the_databases_own_kinds_of_text(database, table, write):
