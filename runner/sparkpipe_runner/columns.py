@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from typing import Any, Callable, Iterator, TypeVar, cast
+from typing import Any, Callable, Iterator
 
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import types as t
@@ -11,7 +11,6 @@ from pyspark.sql import types as t
 from . import jvm
 from .run_files import Json
 
-_Type = TypeVar("_Type", bound=t.DataType)
 _SPARK_TYPES = {"INSTANT": "timestamp", "LOCALDATE": "date", "DECIMAL": "decimal(38,18)"}
 
 
@@ -95,8 +94,8 @@ def as_stored(data: DataFrame, table: t.StructType | None, only_nested: bool = F
     return data if is_same else data.to(t.StructType(schema))
 
 
-def nullable(kind: _Type) -> _Type:
-    return cast(_Type, t._parse_datatype_json_value(_nullable(kind.jsonValue())))
+def nullable(schema: t.StructType) -> t.StructType:
+    return t.StructType.fromJson(_nullable(schema.jsonValue()))
 
 
 def _nullable(kind: Any) -> Any:

@@ -125,8 +125,9 @@ def with_all_columns_read(data: DataFrame) -> DataFrame:
     """The same rows, whichever of their columns are asked for later."""
     if data.isStreaming or not Sources.of(data).depends_on_columns:
         return data
+    whole = data.selectExpr("*", "struct(*) AS __sparkpipe_row")
     # Spark cannot know that the second half is never computed.
-    return data.where("spark_partition_id() >= 0 or string(struct(*)) = ''")
+    return whole.where("spark_partition_id() >= 0 or string(__sparkpipe_row) = ''").drop("__sparkpipe_row")
 
 
 def _leaves(plan: Any) -> list[Any]:

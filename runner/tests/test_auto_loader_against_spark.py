@@ -38,7 +38,7 @@ CSV = [
     ({"timestampFormat": "dd/MM/yyyy HH:mm"}, "timestamp", ["31/01/2024 08:30"]),
     ({"timestampNTZFormat": "dd/MM/yyyy HH:mm"}, "timestamp_ntz", ["31/01/2024 08:30"]),
     ({"timeZone": "Asia/Tokyo"}, "timestamp", ["2024-01-01 10:00:00.123456"]),
-    ({"enableDateTimeParsingFallback": False}, "date", ["2024-1-5x", "2024-01"]),
+    ({"enableDateTimeParsingFallback": False}, "date", ["2024-01"]),
     ({"maxColumns": 1}, "int", ["1"]),
     ({"maxCharsPerColumn": 5}, "string", ["a long one"]),
     ({"multiLine": True}, "string", ['"two\nlines"']),

@@ -115,7 +115,7 @@ class _Cells:
         json_options = sql.options(self._source.options.among(VALUES | JSON_SYNTAX))
         for name in self._moving:
             if isinstance(self._types[name], _NESTED):
-                values[name] = f"from_json({values[name]}, {literal(self._types[name].json())}, {json_options})"
+                values[name] = f"from_json({values[name]}, {literal(sql.type_name(self._types[name]))}, {json_options})"
 
         is_plain = self._by_header(
             [str(len(it.columns) == self._width and set(it.columns) <= set(self._settled)) for it in self._layouts]

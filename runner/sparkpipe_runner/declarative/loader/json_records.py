@@ -11,7 +11,7 @@ from typing import Callable
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import types as t
 
-from ...columns import literal, nullable, quoted
+from ...columns import literal, quoted
 from . import json_text, rescue, sql
 from .json_text import CORRUPT, JsonText
 from .options import JSON_SYNTAX, VALUES
@@ -26,7 +26,7 @@ _REWRITTEN = {r'[\[{"]': r"[:,\[]\s*[\[{NI+-]|\d[eE]", r"-?\d++\.": r"[:,\[]\s*-
 
 
 def read(source: Source, columns: t.StructType) -> Records:
-    wanted = nullable(t.StructType([column for column in columns.fields if column.name != source.corrupt_column]))
+    wanted = t.StructType([column for column in columns.fields if column.name != source.corrupt_column])
     parser = _Parser(source, wanted)
     records = parser.json.records(_TEXT, may_be_several=bool(source.options.flag("multiLine")))
     # All in one step, since each copies every row, and Spark would parse again for a filter on a plain column.

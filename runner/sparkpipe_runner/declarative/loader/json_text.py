@@ -35,7 +35,7 @@ class JsonText:
         self.heeds_case, self.keeps_spelling = heeds_case, keeps_spelling
 
     def parse(self, text: str, kind: t.DataType) -> str:
-        return f"from_json({text}, {literal(kind.json())}, {self._options})"
+        return f"from_json({text}, {literal(sql.type_name(kind))}, {self._options})"
 
     def records(self, text: str, may_be_several: bool) -> str:
         """An array's items are records. Whatever cannot be parted stays whole."""

@@ -66,7 +66,7 @@ def as_rows(source: Source, records: Records, columns: t.StructType, partition_c
             rows = rows.where(sql.fail_if(is_misfit, f"concat({FILE}, {literal(cause)})"))
 
     def value_of(column: t.StructField) -> str:
-        return values.get(column.name) or f"cast(null as {sql.type_name(source.spark, column.dataType)})"
+        return values.get(column.name) or f"cast(null as {sql.type_name(column.dataType)})"
 
     selected = [f"{value_of(column)} as {quoted(column.name)}" for column in columns.fields]
     if source.rescued_column:

@@ -5,10 +5,9 @@ from __future__ import annotations
 import itertools
 from typing import Callable, Mapping, Sequence
 
-from pyspark.sql import SparkSession
-from pyspark.sql.types import DataType
+from pyspark.sql import types as t
 
-from ...columns import literal, nullable
+from ...columns import literal, quoted
 
 _numbers = itertools.count()
 
@@ -46,5 +45,12 @@ def joined(operator: str, terms: Sequence[str], empty: str) -> str:
     return f"({joined(operator, terms[:middle], empty)} {operator} {joined(operator, terms[middle:], empty)})"
 
 
-def type_name(spark: SparkSession, kind: DataType) -> str:
-    return str(spark._jsparkSession.parseDataType(nullable(kind).json()).sql())
+def type_name(kind: t.DataType) -> str:
+    """As `simpleString` has it, but with the names of fields quoted."""
+    if isinstance(kind, t.StructType):
+        return f"struct<{', '.join(f'{quoted(it.name)}: {type_name(it.dataType)}' for it in kind.fields)}>"
+    if isinstance(kind, t.ArrayType):
+        return f"array<{type_name(kind.elementType)}>"
+    if isinstance(kind, t.MapType):
+        return f"map<{type_name(kind.keyType)}, {type_name(kind.valueType)}>"
+    return kind.simpleString()

@@ -23,7 +23,7 @@ def read(source: Source, known: Known, columns: t.StructType) -> Records:
         if column:
             changes = fitting.to_types(t.StructType([own]), t.StructType([column]))
             is_cut = sql.joined("or", [it.condition for it in changes if it.is_fatal], "false")
-            values[column.name] = f"if({is_cut}, null, {_converted(source, value, own.dataType, column.dataType)})"
+            values[column.name] = f"if({is_cut}, null, {_converted(value, own.dataType, column.dataType)})"
             losses = [_loses(value, own.dataType, column.dataType), *(it.condition for it in changes)]
             is_lost = sql.joined("or", [it for it in losses if it != "false"], "false")
             rows = rows if source.rescued_column else fitting.guard(rows, changes)
@@ -38,7 +38,7 @@ def _fields(struct: t.StructType, value: str) -> dict[str, tuple[str, t.DataType
     return {field.name.lower(): (f"{value}.{quoted(field.name)}", field.dataType) for field in struct.fields}
 
 
-def _converted(source: Source, value: str, own: t.DataType, wanted: t.DataType) -> str:
+def _converted(value: str, own: t.DataType, wanted: t.DataType) -> str:
     """A cast would fill a struct by position."""
     if own.simpleString() == wanted.simpleString():
         return value
@@ -46,15 +46,15 @@ def _converted(source: Source, value: str, own: t.DataType, wanted: t.DataType) 
         found, fields = _fields(own, value), []
         for field in wanted.fields:
             inner, kind = found.get(field.name.lower(), ("null", t.NullType()))
-            fields += [literal(field.name), _converted(source, inner, kind, field.dataType)]
+            fields += [literal(field.name), _converted(inner, kind, field.dataType)]
         return f"if({value} is null, null, named_struct({', '.join(fields)}))"
     if isinstance(own, t.ArrayType) and isinstance(wanted, t.ArrayType):
         items = own.elementType, wanted.elementType
-        return sql.each("transform", value, lambda item: _converted(source, item, *items))
+        return sql.each("transform", value, lambda item: _converted(item, *items))
     if isinstance(own, t.MapType) and isinstance(wanted, t.MapType) and own.keyType == wanted.keyType:
-        values = _converted(source, f"map_values({value})", t.ArrayType(own.valueType), t.ArrayType(wanted.valueType))
+        values = _converted(f"map_values({value})", t.ArrayType(own.valueType), t.ArrayType(wanted.valueType))
         return f"map_from_arrays(map_keys({value}), {values})"
-    return f"try_cast({value} as {sql.type_name(source.spark, wanted)})"
+    return f"try_cast({value} as {sql.type_name(wanted)})"
 
 
 def _loses(value: str, own: t.DataType, wanted: t.DataType) -> str:
@@ -72,7 +72,7 @@ def _loses(value: str, own: t.DataType, wanted: t.DataType) -> str:
         return sql.each("exists", value, lambda item: _loses(item, *items))
     if isinstance(own, t.MapType) and isinstance(wanted, t.MapType):
         return _loses(f"map_values({value})", t.ArrayType(own.valueType), t.ArrayType(wanted.valueType))
-    return f"{value} is not null and try_cast({value} as {wanted.simpleString()}) is null"
+    return f"{value} is not null and try_cast({value} as {sql.type_name(wanted)}) is null"
 
 
 def _as_text(value: str) -> str:
