@@ -4,7 +4,7 @@ import pytest
 
 from sparkpipe_runner import layouts, partitions
 from support import stores
-from support.write_sequences import play
+from support.write_sequences import find, play
 
 
 @pytest.mark.parametrize("kind", [stores.Parquet, stores.Json, stores.Table], ids=lambda it: it.__name__)
@@ -18,7 +18,5 @@ def test_each_write_gives_the_models_rows_or_fails_first(spark, run, tmp_path, k
     [(partitions, "_COMMITTER", {}), (layouts, "require_same", lambda *_: None)],
     ids=["any committer", "any layout"],
 )
-def test_a_fault_that_is_put_back_is_found(spark, run, tmp_path, monkeypatch, fault):
-    monkeypatch.setattr(*fault)
-    with pytest.raises(AssertionError):
-        play(stores.Json, spark, run, tmp_path, examples=200)
+def test_a_fault_that_is_put_back_is_found(spark, run, tmp_path, fault):
+    find(fault, stores.Json, spark, run, tmp_path)

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from decimal import ROUND_HALF_UP, Decimal
 from zoneinfo import ZoneInfo
 
+import pytest
 from hypothesis import HealthCheck, Phase, given, seed, settings
 from hypothesis import strategies as st
 
@@ -101,12 +102,34 @@ def sequences(draw, kind):
 
 
 def play(kind, spark, run, folder, examples):
-    """`EXAMPLES` and `SEED` give more sequences, and others. `SHRINK` has a failure shortened."""
-    outcomes = collections.Counter()
+    """`EXAMPLES` gives more sequences."""
+    examples, outcomes = int(os.environ.get("EXAMPLES", examples)), collections.Counter()
+    _for_each_sequence(kind, examples, lambda sequence: outcomes.update(_play_one(kind, spark, run, folder, sequence)))
+    print(f"{kind.__name__} on Spark {spark.version}, {outcomes.total()} writes: {dict(sorted(outcomes.items()))}")
+
+
+def find(fault, kind, spark, run, folder):
+    """Some sequence must break the model with `fault`, which is what `setattr` takes, and hold without."""
+    played = []
+
+    def play_and_remember(sequence):
+        played.append(sequence)
+        _play_one(kind, spark, run, folder, sequence)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(*fault)
+        with pytest.raises(AssertionError):
+            _for_each_sequence(kind, 200, play_and_remember)
+    _play_one(kind, spark, run, folder, played[-1])
+    print(f"{fault[0].__name__}.{fault[1]}: found by sequence {played.index(played[-1]) + 1}")
+
+
+def _for_each_sequence(kind, examples, check):
+    """`SEED` gives other sequences. `SHRINK` has a failure shortened."""
 
     @seed(int(os.environ.get("SEED", 1)))
     @settings(
-        max_examples=int(os.environ.get("EXAMPLES", examples)),
+        max_examples=examples,
         # Each attempt to shorten a failure takes seconds.
         phases=[Phase.generate, *([Phase.shrink] if "SHRINK" in os.environ else [])],
         database=None,
@@ -116,23 +139,28 @@ def play(kind, spark, run, folder, examples):
     )
     @given(sequences(kind))
     def holds(sequence):
-        zone, has_manifests, made_beforehand, steps = sequence
-        name = f"sales{next(_numbers)}"
-        chosen = {"spark.sql.session.timeZone": zone}
-        if has_manifests and spark.version >= "4":
-            chosen["mapreduce.outputcommitter.factory.scheme.file"] = MANIFESTS
-        with session.temporarily(spark, chosen):
-            table = _Table(kind(spark, folder / name, name), run, zone, folder / f"{name}-input")
-            if made_beforehand and table.store.create(*made_beforehand):
-                table.start([], *made_beforehand)
-            for step in steps:
-                if isinstance(step, Repartition):
-                    table.repartition(step.layout)
-                else:
-                    outcomes[f"{step.mode} {table.write(step)}"] += 1
+        check(sequence)
 
     holds()
-    print(f"{kind.__name__} on Spark {spark.version}, {outcomes.total()} writes: {dict(sorted(outcomes.items()))}")
+
+
+def _play_one(kind, spark, run, folder, sequence):
+    """Returns how each write has ended."""
+    zone, has_manifests, made_beforehand, steps = sequence
+    name, outcomes = f"sales{next(_numbers)}", []
+    chosen = {"spark.sql.session.timeZone": zone}
+    if has_manifests and spark.version >= "4":
+        chosen["mapreduce.outputcommitter.factory.scheme.file"] = MANIFESTS
+    with session.temporarily(spark, chosen):
+        table = _Table(kind(spark, folder / name, name), run, zone, folder / f"{name}-input")
+        if made_beforehand and table.store.create(*made_beforehand):
+            table.start([], *made_beforehand)
+        for step in steps:
+            if isinstance(step, Repartition):
+                table.repartition(step.layout)
+            else:
+                outcomes.append(f"{step.mode} {table.write(step)}")
+    return outcomes
 
 
 class _Table:

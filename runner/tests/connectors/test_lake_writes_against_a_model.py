@@ -6,7 +6,7 @@ import pytest
 
 from sparkpipe_runner import fitting, iceberg_partitions, writers
 from support import stores
-from support.write_sequences import play
+from support.write_sequences import find, play
 
 EXAMPLES = {stores.DeltaFolder: 3, stores.DeltaTable: 2, stores.Iceberg: 10, stores.PostgreSql: 8}
 FAULTS = {
@@ -24,7 +24,5 @@ def test_each_write_gives_the_models_rows_or_fails_first(spark, run, tmp_path, m
 
 @pytest.mark.slow
 @pytest.mark.parametrize("fault", FAULTS)
-def test_a_fault_that_is_put_back_is_found(spark, run, tmp_path, monkeypatch, fault):
-    monkeypatch.setattr(*FAULTS[fault])
-    with pytest.raises(AssertionError):
-        play(stores.Iceberg, spark, run, tmp_path, examples=200)
+def test_a_fault_that_is_put_back_is_found(spark, run, tmp_path, fault):
+    find(FAULTS[fault], stores.Iceberg, spark, run, tmp_path)
