@@ -80,7 +80,11 @@ mod tests {
     use super::*;
 
     #[test]
-    fn the_whole_runner_fits_into_a_config_map_beside_the_largest_run() {
-        assert!(ALL_MODULES.len() + crate::limits::RUN_BYTES < 1 << 20);
+    fn the_runner_fits_into_a_config_map_beside_the_largest_run() {
+        let names = IMPORTS.lines().filter_map(|line| line.split(' ').next());
+        let of_any_plan_or_script = names.filter(|name| !name.contains('/')).collect();
+        for modules in [of_any_plan_or_script, Modules::from(["declarative/run"])] {
+            assert!(zip(&modules).len() + crate::limits::RUN_BYTES < 1 << 20, "{modules:?}");
+        }
     }
 }
