@@ -187,6 +187,7 @@ def test_one_variant_column_is_sparks_where_that_has_it(spark, tmp_path, option,
     folder, options = write(tmp_path / "in", {"a": '{"all": [{"id": 1}]}'}), {option: "all"}
     if spark.version >= since:
         assert texts(load(spark, folder, "json", **options)) == sparks(spark, folder, "json", **options)
+        assert load(spark, folder, "json", is_stream=True, **options).dtypes == [("all", "variant")]
     else:
         with pytest.raises(ValueError, match="cannot read json into one variant column"):
             load(spark, folder, "json", **options)

@@ -11,6 +11,8 @@ from zoneinfo import ZoneInfo
 import pytest
 from hypothesis import HealthCheck, Phase, given, seed, settings
 from hypothesis import strategies as st
+from py4j.protocol import Py4JJavaError
+from pyspark.errors import PySparkException
 
 from sparkpipe_runner import session
 from sparkpipe_runner.failures import RunError
@@ -118,10 +120,11 @@ def find(fault, kind, spark, run, folder):
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(*fault)
-        with pytest.raises(AssertionError):
+        # A folder can be left so that Spark cannot read it at all.
+        with pytest.raises((AssertionError, PySparkException, Py4JJavaError)) as found:
             _for_each_sequence(kind, 200, play_and_remember)
     _play_one(kind, spark, run, folder, played[-1])
-    print(f"{fault[0].__name__}.{fault[1]}: found by sequence {played.index(played[-1]) + 1}")
+    print(f"{fault[0].__name__}.{fault[1]}: found by sequence {played.index(played[-1]) + 1}, as {found.typename}")
 
 
 def _for_each_sequence(kind, examples, check):

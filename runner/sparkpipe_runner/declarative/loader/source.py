@@ -9,7 +9,7 @@ from urllib.parse import unquote
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql.types import StructType
 
-from ... import storage
+from ... import session, storage
 from ...columns import literal
 from .hints import Hints
 from .options import Options
@@ -60,7 +60,14 @@ class Source:
         """A flow's checkpoint counts its sources, so this is called once for each read."""
         reader: Any = self.spark.readStream if self.is_stream else self.spark.read
         options = {key: value for key, value in self.options.sparks.items() if key not in _AGES}
-        rows: DataFrame = reader.options(**{**options, **more}).format(format_).schema(schema).load(self.path)
+        reader = reader.options(**{**options, **more}).format(format_)
+        only_variant = [self.options.variant_column]
+        # Spark 4.0 takes no schema with that option.
+        if self.spark.version.startswith("4.0.") and isinstance(schema, StructType) and schema.names == only_variant:
+            with session.temporarily(self.spark, {"spark.sql.streaming.schemaInference": "true"}):
+                rows: DataFrame = reader.load(self.path)
+        else:
+            rows = reader.schema(schema).load(self.path)
         # Spark takes these only for a batch.
         for key in sorted(_AGES.keys() & self.options.sparks.keys()):
             time = self.as_time(literal(self.options.sparks[key]))
