@@ -225,6 +225,8 @@ class _Table:
     def _excuse(self, step, new):
         """Why the docs let this write fail, though the model has rows for it."""
         replaces_partitions = step.mode == "OVERWRITE_PARTITIONS"
+        if replaces_partitions and not step.layout and "table" not in self.store.sink():
+            return "no partitions"
         if self.rows is None:
             return replaces_partitions and (step.is_hidden or not step.layout) and "no partitions"
         if step.mode == "OVERWRITE" and self.store.overwrite_starts_anew:
