@@ -19,7 +19,6 @@ from .targets import Target
 
 # Of each level. A folder that only we have written has one layout, so that its first entry would do.
 _ENTRIES = 500
-_NULL = "__HIVE_DEFAULT_PARTITION__"
 _LOGS = {"_delta_log": "a Delta table", "_spark_metadata": "a stream's output"}
 
 
@@ -120,8 +119,8 @@ def _is_data(file_system: Any, path: Any, format_: str) -> bool:
 
 def _respelled(data: DataFrame, values: list[str], kind: t.DataType) -> str | None:
     """One that the column would give another folder, as a number does `month=03`."""
-    if isinstance(kind, t.StringType) or not set(values) - {_NULL}:
+    if isinstance(kind, t.StringType) or not set(values) - {storage.NULL_PARTITION}:
         return None
-    texts = f"array({', '.join(map(literal, set(values) - {_NULL}))})"
+    texts = f"array({', '.join(map(literal, set(values) - {storage.NULL_PARTITION}))})"
     other = f"filter({texts}, it -> string(try_cast(it as {kind.simpleString()})) != it)"
     return min(data.sparkSession.sql(f"select {other} from values (1)").collect()[0][0], default=None)

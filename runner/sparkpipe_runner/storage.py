@@ -12,6 +12,8 @@ from pyspark.sql import DataFrame, SparkSession
 
 from . import jvm
 
+# In the name of a folder, in place of null.
+NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__"
 # Rows that no write can change.
 _CONSTANT_LEAVES = ("LocalRelation", "OneRowRelation", "Range", "LogicalRDD", "CTERelationRef", "InMemoryRelation")
 

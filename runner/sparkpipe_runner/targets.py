@@ -99,8 +99,9 @@ class Existing:
 
     @classmethod
     def at(cls, spark: SparkSession, target: Target) -> Existing:
-        if target.table and spark._jsparkSession.catalog().tableExists(sql_name(spark, target.table)):
-            return cls._table(spark, sql_name(spark, target.table))
+        table = target.qualified(spark).table
+        if table and spark._jsparkSession.catalog().tableExists(table):
+            return cls._table(spark, table)
         format_ = (target.format or _format_of_new_table(spark, target)).lower()
         path = target.option("path")
         is_folder = path and format_ in (*PLAIN_FILES, "delta")

@@ -10,10 +10,10 @@ from pyspark.errors import PySparkException
 from pyspark.sql import types as t
 
 from ...columns import literal
+from ...storage import NULL_PARTITION
 from .source import FILE, Source
 
 _FOLDER = re.compile(r"/([^/=]+)=[^/]*(?=/)")
-_NULL = "__HIVE_DEFAULT_PARTITION__"
 
 
 def names(source: Source, files: list[str], known: list[str], is_first: bool) -> list[str]:
@@ -51,4 +51,4 @@ def text_of(name: str) -> str:
     pattern = literal(rf"/\Q{in_url}\E=([^/]*)/(?!(?:.*/)?\Q{in_url}\E=[^/]*/)")
     in_folder = f"url_decode(replace(regexp_extract({FILE}, {pattern}, 1), '+', '%2B'))"
     value = f"url_decode(replace(regexp_replace({in_folder}, '%(?!\\\\p{{XDigit}}{{2}})', '%25'), '+', '%2B'))"
-    return f"regexp_replace({value}, '^{_NULL}$', '')"
+    return f"regexp_replace({value}, '^{NULL_PARTITION}$', '')"

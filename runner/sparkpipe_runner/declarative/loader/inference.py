@@ -13,10 +13,10 @@ from ...run_files import Json
 from ..documents import Folders
 from . import folder_values, headers, sql
 from .headers import Headers
+from .json_text import CORRUPT
 from .options import VALUES
 from .source import Source, with_file
 
-_CORRUPT = "_sparkpipe_corrupt"
 # Their files say what their types are.
 _TYPED = ("parquet", "orc", "avro")
 
@@ -102,13 +102,13 @@ def _with_fields_of(old: t.DataType, new: t.DataType) -> t.DataType:
 def _columns_in(source: Source, files: list[str], known: Known) -> list[t.StructField]:
     if source.format == "csv" and headers.are_needed(source):
         return _columns_of_csv(source, files, known)
-    own: dict[str, object] = {"mergeschema": True, "columnnameofcorruptrecord": _CORRUPT}
+    own: dict[str, object] = {"mergeschema": True, "columnnameofcorruptrecord": CORRUPT}
     are_texts = source.format in ("json", "csv") and not source.infers_types
     if source.format in ("json", "csv"):
         own.update({"primitivesasstring": True, "infertimestamp": False} if are_texts else {"inferschema": True})
     # Of two names that differ only in letter case, the first becomes the column, and the other is rescued.
     with session.temporarily(source.spark, {"spark.sql.caseSensitive": "true"}):
-        found = [column for column in source.sample(files, None, **own).schema.fields if column.name != _CORRUPT]
+        found = [column for column in source.sample(files, None, **own).schema.fields if column.name != CORRUPT]
     return [
         t.StructField(it.name, t.StringType()) if are_texts and not source.hints.go_inside(it.name) else it
         for it in found

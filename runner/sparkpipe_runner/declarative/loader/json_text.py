@@ -123,7 +123,7 @@ def _is_string(raw: str) -> str:
 
 
 def _quoted(text: str) -> str:
-    return sql.let(f"to_json(array({text}))", lambda json: f"substring({json}, 2, length({json}) - 2)")
+    return sql.let(f"to_json(array({text}))", sql.unbracketed)
 
 
 def _by_name(member: str, kind: t.DataType, of_type: Callable[[t.DataType], str], otherwise: str) -> str:

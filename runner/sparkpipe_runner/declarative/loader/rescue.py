@@ -87,7 +87,7 @@ def _as_json(entries: str) -> str:
     """Joined as text, since a map could not have one key twice."""
 
     def member(it: str) -> str:
-        return sql.let(f"to_json(map({it}.name, {it}.text))", lambda json: f"substring({json}, 2, length({json}) - 2)")
+        return sql.let(f"to_json(map({it}.name, {it}.text))", sql.unbracketed)
 
     with_file = f"concat({entries}, array({entry(literal('_file_path'), FILE)}))"
     return f"concat('{{', array_join({sql.each('transform', with_file, member)}, ','), '}}')"

@@ -27,6 +27,11 @@ def let(value: str, body: Callable[[str], str]) -> str:
     return each("transform", f"array({value})", body) + "[0]"
 
 
+def unbracketed(json: str) -> str:
+    """What is inside a JSON array or object."""
+    return f"substring({json}, 2, length({json}) - 2)"
+
+
 def once(value: str) -> str:
     """For a column that Spark is not to compute again in each filter and each use, as it does a deterministic one."""
     return f"if(spark_partition_id() >= 0, {value}, null)"

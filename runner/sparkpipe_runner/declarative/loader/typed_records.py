@@ -77,7 +77,6 @@ def _loses(value: str, own: t.DataType, wanted: t.DataType) -> str:
 
 def _as_text(value: str) -> str:
     def bare(json: str) -> str:
-        inside = f"substring({json}, 2, length({json}) - 2)"
-        return f"if(startswith({json}, '[\"'), from_json({json}, 'array<string>')[0], {inside})"
+        return f"if(startswith({json}, '[\"'), from_json({json}, 'array<string>')[0], {sql.unbracketed(json)})"
 
     return sql.let(f"to_json(array({value}))", bare)
