@@ -572,11 +572,57 @@ spec:
                 items:
                   description: 'One environment. This is the operator''s record of what it has started: editing it can start a run.'
                   properties:
+                    activeRuns:
+                      description: The runs that count against `parallelism`, oldest first.
+                      items:
+                        description: A run that counts against `parallelism`.
+                        properties:
+                          phase:
+                            description: Its phase. A finished run stays in the list until its driver is known to be gone.
+                            enum:
+                            - Pending
+                            - Running
+                            - Succeeded
+                            - Failed
+                            - Cancelled
+                            type: string
+                          revision:
+                            description: The revision that it runs.
+                            type: string
+                          run:
+                            description: The run's name.
+                            type: string
+                          runUID:
+                            description: Its UID. Unset while the run is claimed but not yet created.
+                            type: string
+                          secretVersions:
+                            additionalProperties:
+                              type: string
+                            description: The UID and resourceVersion of each Secret that it started with, when a change restarts it.
+                            type: object
+                          sequence:
+                            description: Its number among the operator's runs. A user's run has none.
+                            format: int64
+                            type: integer
+                          stop:
+                            description: Why the operator is stopping it.
+                            type: string
+                          stream:
+                            description: Whether it is a stream that a suspension stops.
+                            type: boolean
+                          time:
+                            description: The `run.time` that the operator claimed it for.
+                            type: string
+                        required:
+                        - phase
+                        - run
+                        type: object
+                      type: array
                     blockedSince:
                       description: Since when the API server has refused what would start the next run.
                       type: string
                     extraRuns:
-                      description: Users' runs that have a place beside that one, by `parallelism`.
+                      description: The other active runs.
                       items:
                         properties:
                           run:
@@ -598,6 +644,9 @@ spec:
                           type: string
                         reason:
                           description: One word for how the run ended.
+                          type: string
+                        time:
+                          description: When it ended.
                           type: string
                       required:
                       - message
@@ -654,7 +703,7 @@ spec:
                       description: The revision of the operator's latest run.
                       type: string
                     run:
-                      description: The run whose turn it is or last was, the operator's or a user's.
+                      description: The operator's newest active run, or else the oldest of a user's, or else the run that finished last.
                       type: string
                     runUID:
                       description: That run's UID. Unset while the run is claimed but not yet created.

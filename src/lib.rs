@@ -1,7 +1,7 @@
 //! A Kubernetes operator and command line for parameterized Spark pipelines.
 //!
 //! The product is the `sparkpipe` binary and its resources; this library exposes only the binary's entry
-//! point. Modules depend on those before them: `diagnostic`, `document`, `api`, `template`,
+//! point. Modules depend on those before them: `diagnostic`, `document`, `time`, `api`, `template`,
 //! `parameters`, `plan`, `declarative`, `render`, `import`, `trial`, `decide`, `controller`, `cli`.
 
 mod api;
@@ -19,6 +19,7 @@ mod parameters;
 mod plan;
 mod render;
 mod template;
+mod time;
 mod trial;
 
 pub use cli::main;

@@ -3,6 +3,7 @@
 
 pub mod application;
 pub mod crd;
+mod environment;
 mod error;
 pub mod names;
 pub mod paths;
@@ -14,6 +15,7 @@ mod status;
 
 use schemars::{Schema, SchemaGenerator, json_schema};
 
+pub use environment::*;
 pub use error::ApiError;
 pub use pipeline::*;
 pub use policy::*;

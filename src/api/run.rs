@@ -148,8 +148,9 @@ pub struct FailedAttempt {
     pub cause: String,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Deserialize, Serialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Deserialize, Serialize, JsonSchema)]
 pub enum Phase {
+    #[default]
     Pending,
     Running,
     Succeeded,

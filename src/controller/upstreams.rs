@@ -5,8 +5,8 @@ use std::rc::Rc;
 use super::Operator;
 use super::cluster::Kind;
 use super::key::Key;
+use crate::decide::graph::Outline;
 use crate::decide::{Following, Intent, Upstream};
-use crate::render::order::Outline;
 
 /// Adds to `intent` what its active environments follow.
 pub fn follow(operator: &Operator, key: &Key, intent: &mut Intent) {

@@ -2,11 +2,9 @@
 
 use std::rc::Rc;
 
-use jiff::Timestamp;
-
 use super::facts::{Application, Identity, Pod, Run};
 use super::note::Note;
-use crate::api::{PipelineStatus, RunStatus};
+use crate::api::{ActiveRun, PipelineStatus, RunStatus};
 
 #[derive(Clone, Debug)]
 pub enum Action {
@@ -17,10 +15,8 @@ pub enum Action {
     /// Brings a finished run's status up to its generation.
     Acknowledge(Rc<Run>),
     CreateRun {
-        name: Rc<str>,
         environment: String,
-        sequence: i64,
-        time: Option<Timestamp>,
+        claim: Box<ActiveRun>,
     },
     /// Resolves a run, and stores the result in its ConfigMap.
     Commit {
@@ -81,7 +77,7 @@ impl Action {
             Action::Look(subject, name) => (Verb::Look(*subject), name.clone()),
             Action::RecordPipeline(_) => (Verb::RecordPipeline, "".into()),
             Action::RecordRun(run, _) | Action::Acknowledge(run) => (Verb::RecordRun, run.id.name.clone()),
-            Action::CreateRun { name, .. } => (Verb::CreateRun, name.clone()),
+            Action::CreateRun { claim, .. } => (Verb::CreateRun, claim.run.as_str().into()),
             Action::Commit { run, .. } => (Verb::Commit, run.id.name.clone()),
             Action::CreateApplication { run, .. } => (Verb::CreateApplication, run.id.name.clone()),
             Action::TrySuccessor { environment, .. } => (Verb::TrySuccessor, environment.clone()),

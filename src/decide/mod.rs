@@ -8,13 +8,17 @@ mod action;
 pub mod announcements;
 mod conditions;
 mod environment;
+#[cfg(test)]
+mod examples;
 mod facts;
+pub mod graph;
 mod note;
 mod occupancy;
 mod planner;
 mod run;
 #[cfg(test)]
 mod simulation;
+pub mod triggers;
 
 use jiff::Timestamp;
 

@@ -1,22 +1,49 @@
-//! How many places an environment has, and what takes them up besides the runs that have been given one.
+//! How many drivers an environment may have, and which it has.
 
+use super::action::Subject;
 use super::facts::{Application, Facts, Pod, Run};
 use super::note::Note;
-use crate::api::names;
+use super::planner::Planner;
+use crate::api::{ActiveRun, names};
 
 /// A stream has the environment to itself, even after an edit that makes it a batch.
 pub fn capacity(facts: &Facts, environment: &str) -> usize {
-    let has_stream = facts.entry(environment).is_some_and(|entry| entry.stream && entry.is_taken())
-        || unfinished_applications(facts, environment).any(|application| application.is_stream);
+    let has_stream =
+        facts.entry(environment).is_some_and(|entry| entry.unfinished().iter().any(|run| run.stream))
+            || unfinished_applications(facts, environment).any(|application| application.is_stream);
     match facts.pipeline.as_ref().and_then(|pipeline| pipeline.intent.resolved(environment)) {
         Some(resolved) if !has_stream => resolved.policy.parallelism,
         _ => 1,
     }
 }
 
-/// The runs with these UIDs that are unfinished.
-pub fn at_work<'a, 'u>(facts: &'a Facts, uids: impl Iterator<Item = &'u str>) -> Vec<&'a Run> {
-    uids.filter_map(|uid| facts.run(uid)).map(|run| &**run).filter(|run| !run.status.is_finished()).collect()
+/// The objects of these runs, as far as they are unfinished.
+pub fn at_work<'a>(facts: &'a Facts, active: &[ActiveRun]) -> Vec<&'a Run> {
+    let runs = active.iter().filter_map(|active| facts.run(active.run_uid.as_ref()?));
+    runs.map(|run| &**run).filter(|run| !run.status.is_finished()).collect()
+}
+
+/// Whether the run has an unfinished application or driver. Only live reads can say that it has none, and
+/// `None` waits for them.
+pub fn is_at_work(planner: &mut Planner, run: &ActiveRun) -> Option<bool> {
+    let (facts, label) = (planner.facts, names::run_label(&run.run));
+    let is_its_own =
+        |application: &Application| application.owner.as_ref().is_some_and(|owner| run.is(owner));
+    if facts.applications.iter().any(|it| is_its_own(it) && !it.state.is_finished())
+        || facts.pods.iter().any(|pod| *pod.run == *label && !pod.is_finished())
+    {
+        return Some(true);
+    }
+    read_live(planner, &names::child(&run.run)).map(|()| false)
+}
+
+/// Reads an application and its driver past the cache.
+pub fn read_live(planner: &mut Planner, name: &str) -> Option<()> {
+    let application = planner.facts.applications.iter().find(|it| *it.id.name == *name);
+    let driver = application.map_or_else(|| names::driver_pod(name), |application| application.driver_name());
+    let is_read =
+        planner.has_seen_live(Subject::Application, name) && planner.has_seen_live(Subject::Pod, &driver);
+    is_read.then_some(())
 }
 
 fn unfinished_applications<'a>(facts: &'a Facts, environment: &str) -> impl Iterator<Item = &'a Application> {

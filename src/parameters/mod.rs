@@ -22,4 +22,4 @@ pub use computed::Clock;
 pub use config_map::{ConfigMap, ConfigMaps, check_size};
 pub use scope::{Lookup, Scope, UsedDefault, too_large};
 pub use setting::{Escape, Part, Setting};
-pub use value::{Parameter, parse_date, parse_timestamp};
+pub use value::Parameter;

@@ -10,6 +10,7 @@ use crate::api::ParameterType;
 use crate::diagnostic::{Fault, quoted};
 use crate::document::scalar;
 use crate::template::{Cast, sql};
+use crate::time::{parse_date, parse_timestamp};
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Parameter {
@@ -147,24 +148,4 @@ fn boolean(text: &str) -> Option<Parameter> {
 
 fn identifier(text: &str) -> Option<Parameter> {
     text.split('.').all(|part| !part.is_empty()).then(|| Parameter::Identifier(text.to_owned()))
-}
-
-/// Whether `text` looks like `shape`, in which `0` is any digit.
-fn has_shape(text: &str, shape: &str) -> bool {
-    let fits =
-        |(actual, wanted): (u8, u8)| if wanted == b'0' { actual.is_ascii_digit() } else { actual == wanted };
-    text.len() == shape.len() && text.bytes().zip(shape.bytes()).all(fits)
-}
-
-pub fn parse_date(text: &str) -> Option<Date> {
-    text.parse().ok().filter(|date: &Date| has_shape(text, "0000-00-00") && date.year() >= 1)
-}
-
-/// RFC 3339, from the year 1 on and to the microsecond.
-pub fn parse_timestamp(text: &str) -> Option<Timestamp> {
-    const YEAR_ONE: i64 = -62_135_596_800;
-    let timestamp: Timestamp = text.parse().ok()?;
-    let is_rfc_3339 = has_shape(text.get(..10)?, "0000-00-00") && has_shape(text.get(11..19)?, "00:00:00");
-    let is_in_range = timestamp.subsec_nanosecond() % 1000 == 0 && timestamp.as_second() >= YEAR_ONE;
-    (is_rfc_3339 && is_in_range && !text.contains('[')).then_some(timestamp)
 }

@@ -4,7 +4,6 @@
 //! preview is what gets applied.
 
 mod application;
-mod duration;
 pub mod environments;
 mod files;
 mod metadata;
@@ -15,7 +14,6 @@ pub mod policy;
 mod program;
 mod revision;
 pub mod runner;
-pub mod schedule;
 mod usage;
 
 use std::collections::BTreeMap;

@@ -1,79 +1,13 @@
-//! `runPolicy.after` and `runPolicy.parallelism`: which runs come first, and which may run side by side.
+//! Reads and checks `runPolicy.after` and `runPolicy.parallelism`.
 
-use std::collections::{BTreeMap, BTreeSet, HashSet};
-use std::rc::Rc;
+use std::collections::BTreeSet;
 
-use super::environments;
 use super::policy::{inherited, trigger};
 use super::program::Program;
 use crate::api::{PipelineSpec, Trigger, names};
-use crate::diagnostic::{Diagnostics, Fault, Place, quoted, shorten};
+use crate::diagnostic::{Diagnostics, Fault, Place, quoted};
 use crate::limits;
 use crate::parameters::layers::{self, Layer};
-
-/// What a pipeline's spec says of its place among the others.
-#[derive(Debug, Default, PartialEq)]
-pub struct Outline {
-    /// Each of its environments, with the pipelines that it follows.
-    pub after: BTreeMap<String, Vec<String>>,
-    pub only_active: Option<String>,
-}
-
-impl Outline {
-    /// `preferred` is the operator's `--environment`.
-    pub fn of(spec: &PipelineSpec, preferred: Option<&str>) -> Self {
-        let defined = spec.environment_names().into_iter().take(limits::ENVIRONMENTS);
-        let after = defined.map(|name| (name.to_owned(), followed(&layers::of(spec, name).0))).collect();
-        let only_active = match environments::active(spec, preferred).as_deref() {
-            Ok([only]) => Some((*only).to_owned()),
-            _ => None,
-        };
-        Outline { after, only_active }
-    }
-
-    /// The environment in which a follower's `environment` follows this pipeline.
-    pub fn counterpart(&self, environment: &str) -> Option<&str> {
-        self.after.get_key_value(environment).map(|(own, _)| own.as_str()).or(self.only_active.as_deref())
-    }
-
-    pub fn after(&self, environment: &str) -> &[String] {
-        self.after.get(environment).map_or(&[], Vec::as_slice)
-    }
-}
-
-/// The fault, if following the pipelines in `after` leads back to this environment of `pipeline`.
-pub fn cycle(
-    pipeline: &str,
-    environment: &str,
-    after: &[String],
-    mut outline_of: impl FnMut(&str) -> Option<Rc<Outline>>,
-) -> Option<Fault> {
-    // Each is a pipeline, the environment that follows it, and the position of that follower here.
-    let mut reached: Vec<_> = after.iter().map(|name| (name.clone(), environment.to_owned(), None)).collect();
-    let mut visited = HashSet::new();
-    for position in 0.. {
-        let (name, followers_environment, _) = reached.get(position)?.clone();
-        let Some(outline) = outline_of(&name) else { continue };
-        let Some(own) = outline.counterpart(&followers_environment) else { continue };
-        if name == pipeline && own == environment {
-            let way_back = std::iter::successors(Some(position), |position| reached[*position].2);
-            let names: Vec<_> =
-                way_back.map(|position| reached[position].0.as_str()).chain([pipeline]).collect();
-            let cause = format!("these would wait for each other: {}", shorten(&names.join(" → "), 600));
-            return Some(Fault::new(cause, "take one of them out of `after`"));
-        }
-        if visited.insert((name, own.to_owned())) {
-            reached
-                .extend(outline.after(own).iter().map(|next| (next.clone(), own.to_owned(), Some(position))));
-        }
-    }
-    None
-}
-
-pub fn stream_fault(upstream: &str) -> Fault {
-    let cause = format!("{} is a stream, which never succeeds", quoted(upstream));
-    Fault::new(cause, "take it out of `after`, and give this pipeline a schedule").on_text(upstream)
-}
 
 pub fn place_of_after(spec: &PipelineSpec, environment: &str) -> Place {
     let found = inherited(&layers::of(spec, environment).0, |policy| policy.after.as_ref());

@@ -3,12 +3,12 @@
 use jiff::SignedDuration;
 use jiff::tz::TimeZone;
 
-use super::schedule::{Schedule, zone_named};
-use super::{duration, order};
-use crate::api::{CatchUp, OnOverlap, OnSecretChange, PipelineSpec, Reason, RunPolicy, Trigger};
+use super::order;
+use crate::api::{CatchUp, OnOverlap, OnSecretChange, PipelineSpec, RunPolicy, Trigger};
 use crate::diagnostic::{Diagnostics, Fault, Place, quoted};
 use crate::parameters::layers::{self, Layer};
 use crate::parameters::{Clock, Scope};
+use crate::time::{Schedule, duration, zone_named};
 
 #[derive(Clone, Debug)]
 pub struct Policy {
@@ -66,7 +66,8 @@ impl Policy {
         let schedule = written.and_then(|(template, place)| {
             let place = place.key("schedule");
             let text = scope.text(template, &place)?;
-            let schedule = scope.diagnostics.check(Schedule::parse(&text, clock), &place)?;
+            let schedule =
+                scope.diagnostics.check(Schedule::parse(&text, &clock.zone, clock.time), &place)?;
             let [own, general] = [&schedule.zone, &clock.zone].map(|zone| zone.iana_name().unwrap_or("UTC"));
             if own != general {
                 let cause =
@@ -86,27 +87,6 @@ impl Policy {
             on_overlap: inherited(layers, |policy| policy.on_overlap).map(|(set, _)| set),
             on_secret_change: inherited(layers, |policy| policy.on_secret_change).map(|(set, _)| set),
         }
-    }
-
-    /// Whether the operator owes a run, slots aside. `stop` is why it stopped its last one, if it did.
-    pub fn owes_run(&self, has_changed: bool, stop: Option<Reason>, is_stream: bool) -> bool {
-        match (self.trigger, stop) {
-            (Trigger::Manual, _) => false,
-            (Trigger::OnChange, _) => has_changed || stop.is_some(),
-            // What replaces a batch is the next slot or success, if that still calls for a run.
-            (Trigger::Schedule | Trigger::After, Some(Reason::Replaced)) => is_stream,
-            (Trigger::Schedule | Trigger::After, _) => stop.is_some(),
-        }
-    }
-
-    /// Whether a due run stops the current one. The default depends on the current one, so that a stream
-    /// edited into a batch does not wait for ever behind itself.
-    pub fn replaces(&self, is_stream: bool) -> bool {
-        self.on_overlap.map_or(is_stream, |set| set == OnOverlap::Replace)
-    }
-
-    pub fn restarts_on_secret_change(&self, is_stream: bool) -> bool {
-        self.on_secret_change.map_or(is_stream, |set| set == OnSecretChange::Restart)
     }
 }
 

@@ -5,9 +5,8 @@ use std::path::PathBuf;
 
 use clap::Args;
 
-use super::shared::{
-    Connection, Format, Kubeconfig, Moment, Refresh, Values, dns_label, moment, object_name,
-};
+use super::shared::{Connection, Format, Kubeconfig, Refresh, Values, dns_label, object_name};
+use crate::time::Moment;
 
 #[derive(Args)]
 pub struct Target {
@@ -28,7 +27,7 @@ pub struct Trigger {
     #[command(flatten)]
     pub values: Values,
     /// The run's time, as 2024-01-31 or in RFC 3339 [default: now]
-    #[arg(long, value_parser = moment)]
+    #[arg(long, value_parser = Moment::parse)]
     pub time: Option<Moment>,
     /// Wait for the run to end, and exit with 1 unless it succeeds
     #[arg(long)]
@@ -40,10 +39,10 @@ pub struct Trigger {
 #[derive(Args)]
 pub struct Backfill {
     /// The first day or time, in the pipeline's time zone
-    #[arg(long, value_name = "DATE", value_parser = moment)]
+    #[arg(long, value_name = "DATE", value_parser = Moment::parse)]
     pub from: Moment,
     /// The last day or time, which is included
-    #[arg(long, value_name = "DATE", value_parser = moment)]
+    #[arg(long, value_name = "DATE", value_parser = Moment::parse)]
     pub to: Moment,
     #[command(flatten)]
     pub values: Values,

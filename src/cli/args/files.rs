@@ -4,7 +4,8 @@ use std::path::PathBuf;
 
 use clap::{Args, ValueEnum};
 
-use super::shared::{Connection, Format, Moment, Refresh, Values, dns_label, moment, object_name};
+use super::shared::{Connection, Format, Refresh, Values, dns_label, object_name};
+use crate::time::Moment;
 
 #[derive(Args, Clone, Default)]
 pub struct Paths {
@@ -33,7 +34,7 @@ pub struct Files {
     #[arg(long)]
     pub parameters_from_env: bool,
     /// The run's time, as 2024-01-31 or in RFC 3339 [default: now]
-    #[arg(long, value_parser = moment)]
+    #[arg(long, value_parser = Moment::parse)]
     pub time: Option<Moment>,
     #[command(flatten)]
     pub values: Values,

@@ -10,7 +10,7 @@ use clap::{CommandFactory, Parser, Subcommand};
 
 pub use cluster::*;
 pub use files::*;
-pub use shared::{Connection, Format, Kubeconfig, Moment, Values, moment};
+pub use shared::{Connection, Format, Kubeconfig, Values};
 
 /// The parser, under the name that the user typed.
 pub fn command() -> clap::Command {

@@ -4,16 +4,12 @@ use std::path::PathBuf;
 
 use clap::builder::NonEmptyStringValueParser;
 use clap::{Args, ValueEnum};
-use jiff::civil::Date;
-use jiff::tz::TimeZone;
-use jiff::{SignedDuration, Timestamp};
 use serde_json::Value;
 
 use crate::api::{FullRefresh, names};
 use crate::cli::Error;
 use crate::diagnostic::Fault;
 use crate::document::Object;
-use crate::parameters::{parse_date, parse_timestamp};
 
 #[derive(Args, Clone, Default)]
 #[command(next_help_heading = "Cluster")]
@@ -70,39 +66,6 @@ impl Values {
         };
         self.parameters.iter().map(pair).collect()
     }
-}
-
-/// A time as the user wrote it. A date means that day in the pipeline's time zone.
-#[derive(Clone, Copy)]
-pub enum Moment {
-    Instant(Timestamp),
-    Day(Date),
-}
-
-impl Moment {
-    pub fn start(self, zone: &TimeZone) -> Result<Timestamp, Fault> {
-        match self {
-            Moment::Instant(time) => Ok(time),
-            Moment::Day(day) => {
-                day.to_zoned_datetime(zone.clone()).map(|start| start.timestamp()).map_err(out_of_range)
-            }
-        }
-    }
-
-    pub fn end(self, zone: &TimeZone) -> Result<Timestamp, Fault> {
-        let Moment::Day(day) = self else { return self.start(zone) };
-        let next = Moment::Day(day.tomorrow().map_err(out_of_range)?).start(zone)?;
-        next.checked_sub(SignedDuration::from_secs(1)).map_err(out_of_range)
-    }
-}
-
-fn out_of_range(_: jiff::Error) -> Fault {
-    Fault::new("the date is out of range", "write one before 9999-12-30")
-}
-
-pub fn moment(text: &str) -> Result<Moment, &'static str> {
-    let moment = parse_timestamp(text).map(Moment::Instant).or_else(|| parse_date(text).map(Moment::Day));
-    moment.ok_or("write a date such as 2024-01-31, or a time such as 2024-01-31T08:00:00Z")
 }
 
 pub fn dns_label(text: &str) -> Result<String, &'static str> {

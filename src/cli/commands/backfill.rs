@@ -2,8 +2,8 @@
 
 use std::collections::HashMap;
 
+use jiff::Timestamp;
 use jiff::tz::TimeZone;
-use jiff::{SignedDuration, Timestamp};
 use serde_json::json;
 
 use super::order::{MOST_POLLS, Order, POLL};
@@ -12,8 +12,8 @@ use crate::cli::args::Backfill;
 use crate::cli::connection::LiveRun;
 use crate::cli::{Error, output};
 use crate::diagnostic::Fault;
-use crate::parameters::Clock;
-use crate::render::{self, schedule::Schedule};
+use crate::render;
+use crate::time::{Range, Schedule};
 
 /// Each run is three objects in etcd, and a mistyped year should not make a million.
 const MOST_RUNS: usize = 1000;
@@ -50,13 +50,13 @@ impl<'a> Campaign<'a> {
     async fn plan(arguments: &'a Backfill) -> Result<Self, Error> {
         let order = Order::of(&arguments.target, &arguments.values).await?;
         let zone = order.zone();
-        let (start, end) = (arguments.from.start(&zone)?, arguments.to.end(&zone)?);
+        let (start, range) = (arguments.from.start(&zone)?, arguments.from.through(arguments.to, &zone)?);
         let rendered = order.check(&order.name("backfill"), start).await?;
         let schedule = match rendered.policy.schedule {
             Some(schedule) => schedule,
-            None => Schedule::parse("@daily", &Clock { time: start, zone: zone.clone() })?,
+            None => Schedule::parse("@daily", &zone, start)?,
         };
-        let slots = name_slots(&order, &slots_between(&schedule, start, end)?, &zone);
+        let slots = name_slots(&order, &slots_between(&schedule, range)?, &zone);
         Ok(Campaign { arguments, order, revision: rendered.revision, slots })
     }
 
@@ -162,9 +162,8 @@ impl<'a> Campaign<'a> {
 }
 
 /// Oldest first.
-fn slots_between(schedule: &Schedule, start: Timestamp, end: Timestamp) -> Result<Vec<Timestamp>, Fault> {
-    let just_before = start.checked_sub(SignedDuration::from_micros(1)).unwrap_or(start);
-    let slots: Vec<_> = schedule.slots(just_before, end).take(MOST_RUNS + 1).collect();
+fn slots_between(schedule: &Schedule, range: Range) -> Result<Vec<Timestamp>, Fault> {
+    let slots: Vec<_> = schedule.slots(range).take(MOST_RUNS + 1).collect();
     match slots.last() {
         None => Err(Fault::new(
             format!("the schedule {schedule} has no slot in that range"),

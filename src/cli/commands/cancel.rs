@@ -30,11 +30,8 @@ async fn cancel_started(session: &Session, name: &str, wanted: Option<&str>) -> 
     let pipeline = session.pipeline(name).await?;
     let entries = pipeline.entries(wanted)?;
     let has_started = |run: &LiveRun| {
-        let has_turn = entries.iter().any(|entry| {
-            entry.run.as_ref() == Some(&run.metadata.name)
-                || entry.holders().any(|uid| *uid == *run.metadata.uid)
-        });
-        has_turn || run.status.application_uid.is_some()
+        let mut active = entries.iter().flat_map(|entry| entry.unfinished());
+        active.any(|active| active.run == run.metadata.name) || run.status.application_uid.is_some()
     };
     let mut runs = session.runs(name).await?;
     runs.retain(|run| !run.status.is_finished() && (wanted.is_none() || run.environment() == wanted));

@@ -7,7 +7,7 @@ use serde_json::Value;
 use super::preview::{self, Previewer};
 use crate::cli::args::Preview;
 use crate::cli::{Error, output};
-use crate::render::order::Outline;
+use crate::decide::graph::Outline;
 
 pub fn run(arguments: &Preview) -> Result<(), Error> {
     let mut previewer = Previewer::open(&arguments.files, false)?;

@@ -218,7 +218,8 @@ impl Order {
         let (cluster, namespace) = (&self.session.cluster, &self.session.namespace);
         let pipeline = cluster.get::<LivePipeline>(Kind::Pipeline, namespace, &self.pipeline.name).await?;
         let mut entries = pipeline.into_iter().flat_map(|pipeline| pipeline.status.environments);
-        let entry = entries.find(|entry| entry.run.as_deref() == Some(name) && !entry.is_taken());
+        let entry = entries
+            .find(|entry| entry.run.as_deref() == Some(name) && entry.phase.is_some_and(Phase::is_finished));
         let message = Some(format!("the run {name} was deleted, and only its phase is known"));
         Ok(entry.map(|entry| RunStatus { phase: entry.phase, message, ..RunStatus::default() }))
     }

@@ -8,7 +8,7 @@ use tokio::runtime::Runtime;
 
 use crate::api::names;
 use crate::cli::Error;
-use crate::cli::args::{Files, Moment, Preview};
+use crate::cli::args::{Files, Preview};
 use crate::cli::connection::Session;
 use crate::cli::input::{Defaults, SecretData, Subject, Workspace};
 use crate::cli::report::{Context, Report};
@@ -16,6 +16,7 @@ use crate::diagnostic::{Diagnostic, Diagnostics, Fault, Gap, Origin, Place, choi
 use crate::parameters::{Overrides, SecretSource};
 use crate::render::environments::{self, NoChoice};
 use crate::render::{self, Rendered, Request, policy};
+use crate::time::Moment;
 
 pub struct Previewer {
     pub workspace: Workspace,

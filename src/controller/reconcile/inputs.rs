@@ -161,12 +161,7 @@ impl Inputs {
             let Metadata { uid, resource_version, .. } = &self.secrets.get(&reference.name)?.metadata;
             Some((reference.name.clone(), format!("{uid}/{resource_version}")))
         };
-        Resolved {
-            secret_versions: rendered.secrets.values().filter_map(version).collect(),
-            warnings: rendered.warnings.summary(),
-            revision: rendered.revision,
-            policy: rendered.policy,
-            is_stream: rendered.is_stream,
-        }
+        let secret_versions = rendered.secrets.values().filter_map(version).collect();
+        Resolved::of(rendered, secret_versions)
     }
 }

@@ -3,14 +3,13 @@
 use std::collections::HashMap;
 use std::rc::Rc;
 
-use jiff::Timestamp;
 use serde::de::IgnoredAny;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
 use super::inputs::Inputs;
 use super::now;
-use crate::api::{self, ApiError, PipelineStatus, RunStatus, names};
+use crate::api::{self, ActiveRun, ApiError, PipelineStatus, RunStatus, names};
 use crate::controller::Operator;
 use crate::controller::cache::Cached;
 use crate::controller::cluster::Kind;
@@ -41,9 +40,7 @@ impl<'a> Performer<'a> {
             Action::RecordPipeline(status) => self.record_pipeline(status, facts).await,
             Action::RecordRun(run, status) => self.record_run(run, status, facts).await,
             Action::Acknowledge(run) => self.acknowledge(run).await,
-            Action::CreateRun { name, environment, sequence, time } => {
-                self.create_run(name, environment, *sequence, *time, facts).await
-            }
+            Action::CreateRun { environment, claim } => self.create_run(environment, claim, facts).await,
             Action::Commit { run, environment } => self.commit(run, environment).await,
             Action::CreateApplication { run, environment } => self.create_application(run, environment).await,
             Action::TrySuccessor { environment, sequence } => {
@@ -138,26 +135,24 @@ impl<'a> Performer<'a> {
 
     async fn create_run(
         &self,
-        name: &str,
         environment: &str,
-        sequence: i64,
-        time: Option<Timestamp>,
+        claim: &ActiveRun,
         facts: &Facts,
     ) -> Result<Answer, ApiError> {
         let pipeline = facts.pipeline.as_ref().ok_or(ApiError::Conflict)?;
         let labels = json!({
             names::PIPELINE_LABEL: self.key.name,
             names::ENVIRONMENT_LABEL: environment,
-            names::RUN_LABEL: name,
-            names::SEQUENCE_LABEL: sequence.to_string(),
+            names::RUN_LABEL: claim.run,
+            names::SEQUENCE_LABEL: claim.sequence.unwrap_or_default().to_string(),
         });
         let spec = api::RunSpec {
             pipeline: self.key.name.to_string(),
             environment: Some(environment.to_owned()),
-            time: time.map(|time| time.to_string()),
+            time: claim.time.map(|time| time.to_string()),
             ..Default::default()
         };
-        let metadata = json!({"name": name, "labels": labels});
+        let metadata = json!({"name": claim.run, "labels": labels});
         let mut run = json!({"apiVersion": api::API_VERSION, "kind": api::RUN_KIND, "metadata": metadata, "spec": spec});
         set_owner(&mut run, api::PIPELINE_KIND, &pipeline.id);
         Ok(Answer::Run(Some(self.create(&run).await?)))

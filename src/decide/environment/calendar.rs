@@ -2,8 +2,14 @@
 
 use jiff::{SignedDuration, Timestamp};
 
-use crate::api::Trigger;
+use crate::api::{CatchUp, Trigger};
 use crate::render::Policy;
+use crate::time::{Schedule, just_before};
+
+/// The most missed slots that `catchUp: All` runs.
+const MOST_MISSED_SLOTS: usize = 100;
+/// How late a slot may start under `catchUp: None`. It covers a change of leader.
+const GRACE: SignedDuration = SignedDuration::from_mins(1);
 
 #[derive(Debug, Default)]
 pub struct Calendar {
@@ -29,9 +35,7 @@ impl Calendar {
         let text = Some(schedule.to_string());
         if self.schedule != text {
             // A new schedule has no past, except that it takes over from a slot that is still waiting.
-            let waiting = self.next.filter(|slot| *slot <= now);
-            let just_before = waiting.and_then(|slot| slot.checked_sub(SignedDuration::from_secs(1)).ok());
-            self.start = Some(just_before.unwrap_or(now));
+            self.start = Some(self.next.filter(|slot| *slot <= now).map_or(now, just_before));
             self.schedule = text;
             self.waiting = None;
         }
@@ -46,8 +50,12 @@ impl Calendar {
             return self.waiting;
         }
         let dealt_with = self.last.max(self.start).unwrap_or(now);
-        let backlog = schedule.backlog(dealt_with, now, policy.catch_up);
-        if let Some((first, last)) = backlog.skipped {
+        let first = schedule.next_after(dealt_with);
+        self.next = first;
+        let first = first.filter(|slot| *slot <= now)?;
+        let due = oldest_kept(schedule, first, policy.catch_up, now);
+        if due != Some(first) {
+            let last = due.map_or_else(|| schedule.last_up_to(now), |slot| schedule.previous(slot))?;
             let slots = if first == last {
                 format!("the slot {first}")
             } else {
@@ -57,8 +65,8 @@ impl Calendar {
             self.skipped = Some(format!("catchUp: {:?} skipped {slots}{cause}", policy.catch_up));
             self.start = Some(last);
         }
-        self.next = backlog.due.or_else(|| schedule.next_after(now.max(dealt_with)));
-        backlog.due
+        self.next = due.or_else(|| schedule.next_after(now));
+        due
     }
 
     /// Notes that `slot` has got its run.
@@ -76,5 +84,22 @@ impl Calendar {
         self.start = None;
         self.waiting = None;
         self.next = None;
+    }
+}
+
+/// The oldest of the slots from `first` up to `now` that still gets a run. It counts back from `now`, so that
+/// years of missed minutes cost no more than a few.
+fn oldest_kept(
+    schedule: &Schedule,
+    first: Timestamp,
+    catch_up: CatchUp,
+    now: Timestamp,
+) -> Option<Timestamp> {
+    let newest_first = std::iter::successors(schedule.last_up_to(now), |slot| schedule.previous(*slot));
+    let mut missed = newest_first.take_while(|slot| *slot >= first);
+    match catch_up {
+        CatchUp::All => missed.take(MOST_MISSED_SLOTS).last(),
+        CatchUp::Latest => missed.next(),
+        CatchUp::None => missed.next().filter(|slot| now.duration_since(*slot) <= GRACE),
     }
 }

@@ -1,26 +1,26 @@
-//! Works out a pipeline's next status: in each environment, who has the turn and what must stop.
+//! Works out a pipeline's next status: in each environment, which runs are active and which must stop.
 
+mod active;
+mod admission;
 mod calendar;
-mod places;
+mod due;
+mod outcome;
 mod record;
-mod rules;
 mod state;
+mod stopping;
 mod upstreams;
 
 use std::collections::BTreeSet;
 
-use jiff::Timestamp;
-
-use super::action::{Action, Subject, Verb};
 use super::conditions::{Builder, Health};
-use super::facts::{Pipeline, Resolved, Run, Setback};
+use super::facts::{Pipeline, Resolved, Run};
 use super::note::Note;
 use super::planner::Planner;
-use super::run::{self, Outdated, PATIENCE};
-use crate::api::{ApiError, EnvironmentStatus, Phase, PipelineStatus, Reason};
+use super::run::{Outdated, PATIENCE};
+use crate::api::{EnvironmentStatus, Phase, PipelineStatus, Reason};
 use crate::diagnostic::shorten;
 use crate::limits;
-use record::{Holder, Job, Owner, Record, Turn};
+use record::Record;
 use state::{Obstacle, State};
 
 /// `None` until every action that it depends on has been answered.
@@ -38,7 +38,8 @@ pub fn next_status(
             Some(entry) => Record::of(entry),
             None => Record { name: name.clone(), ..Record::default() },
         };
-        decided.push(Environment { planner, pipeline, record }.decide(outdated));
+        let resolved = intent.resolved(name);
+        decided.push(Environment { planner, pipeline, resolved, record, obstacle: None }.decide(outdated));
     }
     let mut environments = Vec::new();
     let mut worst: Option<(Health, Note)> = None;
@@ -70,48 +71,41 @@ pub fn next_status(
 struct Environment<'p, 'a> {
     planner: &'p mut Planner<'a>,
     pipeline: &'p Pipeline,
+    /// Unset while it is inactive or broken.
+    resolved: Option<&'p Resolved>,
     record: Record,
+    obstacle: Option<Obstacle>,
 }
 
 impl<'a> Environment<'_, 'a> {
     fn decide(mut self, outdated: &Outdated) -> Option<(EnvironmentStatus, Health, Note)> {
         let (intent, name, now) = (&*self.pipeline.intent, self.record.name.clone(), self.planner.now);
-        let resolved = intent.resolved(&name);
-        let mut obstacle = self.follow_turn()?;
-        self.free_extra_places()?;
+        self.recall_failure();
+        self.follow_active_runs()?;
+        self.note_last_success();
         self.record.note_upstreams(intent);
-        self.record.note_successes(&self.planner.facts.runs, &self.pipeline.id);
-        let has_started = self.note_start(resolved);
         if let Some(reason) = intent.pause(&name) {
-            self.record.pause(reason, has_started, resolved);
+            self.pause(reason);
         }
 
-        let (upstreams, is_suspended) = (intent.upstreams(&name), intent.is_suspended(&name));
-        let due = resolved.and_then(|resolved| self.record.due(resolved, upstreams, is_suspended, now));
+        let (upstreams, is_suspended) = (intent.upstreams(&name), self.is_suspended());
+        let due = self.resolved.and_then(|resolved| self.record.due(resolved, upstreams, is_suspended, now));
         // Only afterwards, since its own followers go by the calendar.
         let due = due.filter(|_| intent.upstream_problem(&name).is_none());
-        let blocked_run = self.holder().filter(|run| outdated.contains(&run.id.uid));
-        if let (Some(run), None) = (blocked_run, self.record.latest.stop) {
-            self.record.latest.stop = Some(Reason::Superseded);
-            self.record.latest.time = Some(run.time);
-        } else if let (Some(resolved), None, true) = (resolved, self.record.latest.stop, has_started) {
-            obstacle = self.stop_if_replaced(due.is_some(), resolved)?;
-        }
-        let claimable = due.filter(|_| self.record.turn.current_job().is_none());
-        obstacle = obstacle.or(self.hand_over(claimable.zip(resolved))?);
-        self.wake_for_next_slot(resolved);
-        if !matches!(obstacle, Some(Obstacle::Refusal { .. })) {
+        self.stop_outdated_runs(outdated, due.is_some())?;
+        let claimable = due.filter(|_| self.record.own_run().is_none());
+        self.admit(claimable)?;
+        self.wake_for_next_slot();
+        if !matches!(self.obstacle, Some(Obstacle::Refusal { .. })) {
             self.record.blocked_since = None;
         }
-        if let Some(since) = self.starved_since(resolved) {
-            obstacle = Some(Obstacle::Starvation { since, last: self.holder().map(state::note_of) });
-        }
+        self.note_starvation();
 
-        let in_the_way = self.run_in_the_way(claimable);
-        let state = State::of(&self.record, intent, in_the_way.or(self.holder()), due.is_some(), obstacle);
+        let subject = self.run_in_the_way(claimable).or(self.named_run());
+        let state = State::of(&self.record, intent, subject, due.is_some(), self.obstacle);
         let health = state.health();
-        let note =
-            state.note(in_the_way.map(|run| &*run.id.name).or(self.record.turn.run()).unwrap_or_default());
+        let named = self.record.named_run().map(|run| run.run.as_str());
+        let note = state.note(subject.map(|run| &*run.id.name).or(named).unwrap_or_default());
         let entry = EnvironmentStatus {
             reason: Some(note.reason),
             message: Some(shorten(&note.message, limits::MESSAGE_BYTES).into_owned()),
@@ -121,143 +115,45 @@ impl<'a> Environment<'_, 'a> {
         Some((entry, health, note))
     }
 
-    fn holder(&self) -> Option<&'a Run> {
-        Some(self.planner.facts.run(&self.record.turn.holder()?.uid)?)
+    fn is_suspended(&self) -> bool {
+        self.pipeline.intent.is_suspended(&self.record.name)
+    }
+
+    fn named_run(&self) -> Option<&'a Run> {
+        self.object_of(self.record.named_run()?)
+    }
+
+    fn note_refusal(&mut self, note: Note) {
+        let since = *self.record.blocked_since.get_or_insert(self.planner.now);
+        self.obstacle =
+            Some(Obstacle::Refusal { note, has_lasted: self.planner.has_passed(PATIENCE, since) });
     }
 
     /// Slots that come fast can replace each pending run before it has waited long enough to be stalled.
-    fn starved_since(&mut self, resolved: Option<&Resolved>) -> Option<Timestamp> {
-        let (holder, is_operators) = (self.holder(), self.record.turn.current_job().is_some());
+    fn note_starvation(&mut self) {
+        let (run, has_own_run) = (self.named_run(), self.record.own_run().is_some());
         let is_pending =
             |run: &Run| run.status.phase != Some(Phase::Running) && run.status.reason != Some(Reason::Held);
-        if !is_operators || !holder.is_none_or(is_pending) {
-            self.record.latest.pending_since = None;
-        } else if let (Some(run), Some(Reason::Replaced)) = (holder, self.record.latest.stop) {
-            self.record.latest.pending_since.get_or_insert(run.id.created);
+        let latest = &mut self.record.latest;
+        if !has_own_run || !run.is_none_or(is_pending) {
+            latest.pending_since = None;
+        } else if let (Some(run), Some(Reason::Replaced)) = (run, latest.stop) {
+            latest.pending_since.get_or_insert(run.id.created);
         }
-        let since = self.record.latest.pending_since?;
-        (self.record.has_run(resolved?) && self.planner.has_passed(PATIENCE, since)).then_some(since)
+        if let Some(since) = latest.pending_since
+            && self.resolved.is_some_and(|resolved| self.record.has_run(resolved))
+            && self.planner.has_passed(PATIENCE, since)
+        {
+            self.obstacle = Some(Obstacle::Starvation { since, last: run.map(state::note_of) });
+        }
     }
 
-    fn wake_for_next_slot(&mut self, resolved: Option<&Resolved>) {
-        let schedule = resolved.and_then(|resolved| resolved.policy.schedule.as_ref());
+    fn wake_for_next_slot(&mut self) {
+        let schedule = self.resolved.and_then(|resolved| resolved.policy.schedule.as_ref());
         if self.record.calendar.next.is_some()
             && let Some(slot) = schedule.and_then(|schedule| schedule.next_after(self.planner.now))
         {
             self.planner.wake_at(slot);
         }
     }
-
-    /// Creates the run that the record claims, or copies in what became of the one that has the turn.
-    fn follow_turn(&mut self) -> Option<Option<Obstacle>> {
-        let run = self.holder();
-        match std::mem::take(&mut self.record.turn) {
-            Turn::Claimed { run, job } => return self.create_claimed_run(run, job),
-            Turn::Taken(holder) => {
-                if run.is_none() && !self.planner.has_seen_live(Subject::Run, &holder.run) {
-                    return None;
-                }
-                self.record.mirror(holder, run);
-            }
-            free => {
-                self.record.turn = free;
-                self.record.recall_failure(run);
-            }
-        }
-        Some(None)
-    }
-
-    fn create_claimed_run(&mut self, name: String, job: Job) -> Option<Option<Obstacle>> {
-        let facts = self.planner.facts;
-        let is_it = |run: &&_| is_claimed_as(run, &name, self.pipeline);
-        if let Some(run) = facts.runs.iter().map(|run| &**run).find(is_it) {
-            let (uid, owner) = (run.id.uid.to_string(), Owner::Operator(job));
-            self.record.turn = Turn::Taken(Holder { run: name, uid, phase: Phase::Pending, owner });
-            return Some(None);
-        }
-        let note = match facts.setback(Verb::CreateRun, &name) {
-            None => {
-                let latest = &self.record.latest;
-                let (sequence, time) = (latest.sequence, latest.time.or(latest.slot));
-                let environment = self.record.name.clone();
-                self.planner.act(Action::CreateRun { name: name.into(), environment, sequence, time });
-                return None;
-            }
-            Some(Setback::Api(ApiError::AlreadyExists))
-                if !self.planner.has_seen_live(Subject::Run, &name) =>
-            {
-                return None;
-            }
-            Some(setback) => run::refusal_note(setback)?.about(&format!("cannot create run {name}")),
-        };
-        self.record.turn = Turn::Claimed { run: name, job };
-        Some(Some(self.refusal(note)))
-    }
-
-    fn refusal(&mut self, note: Note) -> Obstacle {
-        let since = *self.record.blocked_since.get_or_insert(self.planner.now);
-        Obstacle::Refusal { note, has_lasted: self.planner.has_passed(PATIENCE, since) }
-    }
-
-    /// Notes what the operator's unfinished run starts with, and returns whether it has its application.
-    fn note_start(&mut self, resolved: Option<&Resolved>) -> bool {
-        let (facts, holder) = (self.planner.facts, self.holder());
-        let Some(job) = self.record.turn.current_job() else { return false };
-        let application = holder.and_then(|run| facts.application_of(run));
-        let has_started =
-            application.is_some() || holder.is_some_and(|run| run.status.application_uid.is_some());
-        let was_just_launched =
-            holder.is_some_and(|run| facts.has_done(Verb::CreateApplication, &run.id.name));
-        if let Some(resolved) = resolved
-            && (!has_started || was_just_launched)
-        {
-            *job = Job::of(resolved);
-        }
-        // The run may have been committed before an edit that made a stream a batch, or the reverse.
-        if let Some(application) = application {
-            job.is_stream = application.is_stream;
-        }
-        // A run resolves when it is committed, which may be after an edit that followed its claim.
-        if let (Some(resolved), Some(run), None) = (resolved, holder, self.record.latest.stop)
-            && facts.is_uncommitted(run)
-        {
-            self.record.latest.set_revision(&resolved.revision);
-        }
-        has_started
-    }
-
-    /// Marks the operator's run for stopping when a newer one replaces it, or its Secrets changed.
-    fn stop_if_replaced(&mut self, is_due: bool, resolved: &Resolved) -> Option<Option<Obstacle>> {
-        let name = self.record.name.as_str();
-        let Some(job) = self.record.turn.current_job() else { return Some(None) };
-        let has_new_secrets = job.note_secrets(resolved);
-        let reason = if is_due && resolved.policy.replaces(job.is_stream) {
-            Reason::Replaced
-        } else if has_new_secrets && !self.pipeline.intent.is_suspended(name) {
-            Reason::SecretChanged
-        } else {
-            return Some(None);
-        };
-        // Only the API server can tell whether it takes the successor, and a broken edit must stop nothing.
-        match self.planner.facts.outcome(Verb::TrySuccessor, name) {
-            None => {
-                let sequence = self.record.latest.sequence + 1;
-                self.planner.act(Action::TrySuccessor { environment: name.into(), sequence });
-                None
-            }
-            Some(Ok(()) | Err(Setback::Api(ApiError::AlreadyExists | ApiError::NotFound(_)))) => {
-                self.record.latest.stop = Some(reason);
-                Some(None)
-            }
-            Some(Err(Setback::Unresolved(note))) => Some(Some(Obstacle::Rejection(note.clone()))),
-            Some(Err(Setback::Api(ApiError::Rejected(message)))) => {
-                Some(Some(Obstacle::Rejection(Note::new(Reason::ApplicationRejected, message))))
-            }
-            Some(Err(setback)) => Some(Some(self.refusal(run::refusal_note(setback)?))),
-        }
-    }
-}
-
-fn is_claimed_as(run: &Run, name: &str, pipeline: &Pipeline) -> bool {
-    *run.id.name == *name && run.claimed_by.as_ref() == Some(&pipeline.id.uid)
 }

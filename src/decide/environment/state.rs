@@ -2,7 +2,7 @@
 
 use jiff::Timestamp;
 
-use super::record::{Record, Turn};
+use super::record::Record;
 use super::upstreams::Lateness;
 use crate::api::{Reason, Trigger};
 use crate::decide::conditions::Health;
@@ -71,15 +71,17 @@ impl State {
         if let Some(obstacle) = obstacle {
             return State::Obstructed(obstacle);
         }
-        if let Some(job) = record.turn.job()
-            && !record.turn.is_free()
-        {
-            let stop = record.latest.stop.or(holder.and_then(|run| run.status.stop));
+        if let Some(own) = record.own_run() {
+            let stop = own.stop.or(holder.and_then(|run| run.status.stop));
             return match (stop, stuck) {
                 (Some(stop), _) => State::Stopping(stop),
                 (None, Some(note)) => State::Stuck(note),
-                (None, None) if job.is_stream && holder.is_some_and(|run| run.status.is_steady()) => {
-                    if is_due { State::BehindStream } else { State::Streaming }
+                (None, None) if own.stream && holder.is_some_and(|run| run.status.is_steady()) => {
+                    if is_due {
+                        State::BehindStream
+                    } else {
+                        State::Streaming
+                    }
                 }
                 (None, None) => State::Working(holder.map_or_else(Note::starting, note_of)),
             };
@@ -93,9 +95,9 @@ impl State {
         if intent.is_suspended(&record.name) {
             return State::Suspended;
         }
-        let is_users_turn = matches!(record.turn, Turn::Taken(_));
+        let has_users_run = record.unfinished().next().is_some();
         match (resolved.policy.trigger, record.calendar.next) {
-            (Trigger::OnChange, _) if resolved.is_stream && is_users_turn => State::BehindUser,
+            (Trigger::OnChange, _) if resolved.is_stream && has_users_run => State::BehindUser,
             _ if record.is_missing_its_stream(resolved) => State::StreamEnded,
             (Trigger::OnChange, _) => State::Succeeded { revision: resolved.revision.clone() },
             (_, next) => match (record.lateness(intent.upstreams(&record.name)), next) {

@@ -2,11 +2,11 @@
 
 use jiff::Timestamp;
 
+use super::due::Due;
 use super::record::Record;
-use super::rules::Due;
 use crate::api::{Trigger, UsedSuccess};
 use crate::decide::facts::{Followed, Intent};
-use crate::render::schedule::Schedule;
+use crate::time::Schedule;
 
 /// Whom the next run waits for, and why.
 pub struct Lateness {
@@ -82,6 +82,5 @@ fn as_used(upstream: &Followed) -> UsedSuccess {
 fn has_reached(Followed { standing, .. }: &Followed, slot: Timestamp) -> bool {
     let Some(success) = standing.last_success.filter(|_| standing.knows_its_schedule) else { return false };
     let Some(text) = &standing.schedule else { return true };
-    Schedule::from_status(text, slot)
-        .is_some_and(|own| own.next_after(success).is_none_or(|next| next > slot))
+    Schedule::from_status(text).is_some_and(|own| own.next_after(success).is_none_or(|next| next > slot))
 }

@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 use super::{Followed, Following};
 use crate::api::Reason;
 use crate::decide::note::Note;
-use crate::render::Policy;
 use crate::render::policy::Housekeeping;
+use crate::render::{Policy, Rendered};
 
 #[derive(Default)]
 pub struct Intent {
@@ -27,6 +27,13 @@ pub struct Resolved {
     /// The UID and resourceVersion of each Secret that it mounts, by name.
     pub secret_versions: BTreeMap<String, String>,
     pub warnings: String,
+}
+
+impl Resolved {
+    pub fn of(rendered: Rendered, secret_versions: BTreeMap<String, String>) -> Self {
+        let Rendered { revision, policy, is_stream, warnings, .. } = rendered;
+        Resolved { revision, policy, is_stream, secret_versions, warnings: warnings.summary() }
+    }
 }
 
 impl Intent {

@@ -6,9 +6,9 @@ use std::rc::Rc;
 use jiff::Timestamp;
 
 use crate::api::{EnvironmentStatus, PipelineStatus, Reason};
+use crate::decide::graph::{self, Outline};
 use crate::decide::note::Note;
 use crate::diagnostic::{Fault, quoted};
-use crate::render::order::{self, Outline};
 
 #[derive(Debug, PartialEq)]
 pub struct Upstream {
@@ -54,7 +54,7 @@ impl Upstream {
             schedule: entry.schedule.clone(),
             knows_its_schedule: is_current && entry.reason != Some(Reason::Inactive),
             is_stalled: entry.stalled,
-            is_stream: entry.stream && !entry.manual && entry.is_taken(),
+            is_stream: entry.unfinished().iter().any(|run| run.stream && run.is_operators()),
             activity: activity(entry),
         };
         let environments =
@@ -78,7 +78,7 @@ fn activity(entry: &EnvironmentStatus) -> String {
     match (entry.reason, entry.next_schedule_time) {
         _ if entry.stalled => format!("is stalled: {message}"),
         (Some(Reason::MissingSource | Reason::Forbidden), _) => format!("cannot start: {message}"),
-        _ if entry.places_taken() > 0 => "has a run in progress".to_owned(),
+        _ if !entry.unfinished().is_empty() => "has a run in progress".to_owned(),
         (Some(Reason::Inactive), _) => INACTIVE.to_owned(),
         (Some(Reason::Suspended), _) => "is suspended".to_owned(),
         (Some(Reason::Succeeded), _) => "runs again when it is edited".to_owned(),
@@ -97,7 +97,7 @@ impl Following {
         after: &[String],
         mut find: impl FnMut(&str) -> Option<Rc<Upstream>>,
     ) -> Self {
-        let cycle = order::cycle(pipeline, environment, after, |name| Some(find(name)?.outline.clone()));
+        let cycle = graph::cycle(pipeline, environment, after, |name| Some(find(name)?.outline.clone()));
         let problem = cycle.map(|fault| note(Reason::InvalidSpec, &fault));
         let mut following = Following { upstreams: Vec::new(), problem };
         for name in after {
@@ -127,7 +127,7 @@ fn look_up(name: &str, upstream: Option<&Upstream>, environment: &str) -> (Stand
         return (Standing { last_success, ..Standing::default() }, Some(problem));
     };
     let standing = upstream.environments.get(counterpart).unwrap_or(&upstream.otherwise);
-    (standing.clone(), standing.is_stream.then(|| note(Reason::InvalidSpec, &order::stream_fault(name))))
+    (standing.clone(), standing.is_stream.then(|| note(Reason::InvalidSpec, &graph::stream_fault(name))))
 }
 
 fn note(reason: Reason, fault: &Fault) -> Note {

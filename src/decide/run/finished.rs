@@ -47,8 +47,7 @@ fn surplus<'a>(pipeline: &Pipeline, finished: &[&'a Rc<Run>]) -> HashSet<&'a str
         let beyond_limits = own.into_iter().skip(housekeeping.history_limit);
         let beyond_limits = beyond_limits.chain(one_off.into_iter().skip(housekeeping.one_off_history_limit));
         for run in beyond_limits {
-            let has_turn = entry.is_taken() && entry.run.as_deref() == Some(&*run.id.name);
-            if !has_turn && entry.holders().all(|uid| *uid != *run.id.uid) {
+            if entry.active().iter().all(|active| *active.run != *run.id.name) {
                 surplus.insert(&*run.id.uid);
             }
         }

@@ -135,7 +135,7 @@ impl<'a> Started<'_, 'a> {
         let was_ready_before_an_upgrade = stored.attempt.is_none()
             && stored.attempts.is_empty()
             && stored.reason == Some(Reason::Running)
-            && self.turn.is_some_and(|turn| turn.reason == Some(Reason::Streaming));
+            && self.admission.as_ref().is_some_and(|it| it.entry.reason == Some(Reason::Streaming));
         let has_lasted = attempt.start_time.is_some_and(|start| self.planner.has_passed(STEADY_AFTER, start));
         let is_in_doubt = driver.is_none() || has_lasted && !attempt.steady;
         if is_in_doubt && !self.has_seen_driver_live(application) {

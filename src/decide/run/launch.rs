@@ -1,29 +1,30 @@
-//! Starts the run whose turn it is: commits it with its ConfigMap, then creates its SparkApplication.
+//! Starts an active run: commits it with its ConfigMap, then creates its SparkApplication.
 
-use super::Started;
 use super::progress::Progress;
-use crate::api::{ApiError, EnvironmentStatus, Phase, Reason};
+use super::{Admission, Started};
+use crate::api::{ActiveRun, ApiError, EnvironmentStatus, Phase, Reason};
 use crate::decide::action::{Action, Commitment, Subject, Verb};
 use crate::decide::facts::Setback;
 use crate::decide::note::Note;
 use crate::decide::occupancy::{self, Others};
 
-impl Started<'_, '_> {
-    pub(super) fn launch(&mut self, entry: &EnvironmentStatus) -> Option<Progress> {
+impl<'a> Started<'_, 'a> {
+    pub(super) fn launch(&mut self, Admission { entry, active }: &Admission) -> Option<Progress> {
         let (facts, run, environment) = (self.planner.facts, self.run, entry.name.as_str());
         let is_new = facts.has_done(Verb::CreateRun, &run.id.name);
         // A stale cache could show a run as new whose application has since come and gone.
         if !is_new && !self.planner.has_seen_live(Subject::Run, &run.id.name) || run.id.is_deleting {
             return None;
         }
-        if let Some(note) = self.lack_of_room(entry) {
+        let ahead = self.runs_ahead(entry)?;
+        if let Some(note) = self.lack_of_room(entry, &ahead) {
             return Some(Progress::noting(Phase::Pending, note));
         }
         if !is_new && !self.planner.has_seen_live(Subject::Commitment, &run.id.name) {
             return None;
         }
         match facts.commitment(run).unwrap_or(&Commitment::None) {
-            Commitment::None => self.commit(environment),
+            Commitment::None => self.commit(environment, active),
             Commitment::Foreign => Some(self.name_taken("ConfigMap")),
             Commitment::Made { revision } => {
                 self.status.revision = Some(revision.clone());
@@ -32,23 +33,40 @@ impl Started<'_, '_> {
         }
     }
 
-    /// What has come in its way since it got its place.
-    fn lack_of_room(&self, entry: &EnvironmentStatus) -> Option<Note> {
-        let (facts, run) = (self.planner.facts, self.run);
-        let beside: Vec<_> = occupancy::at_work(facts, entry.holders().filter(|uid| **uid != *run.id.uid));
-        let others = Others::among(facts, &entry.name, &beside);
-        let taken = entry.places_taken();
-        if others.leave(occupancy::capacity(facts, &entry.name)) < taken {
+    /// The active runs that this one must fit beside. Once `parallelism` is lowered, those that have started stay,
+    /// and the others go in their order.
+    fn runs_ahead(&mut self, entry: &EnvironmentStatus) -> Option<Vec<ActiveRun>> {
+        let all = entry.unfinished();
+        let is_crowded =
+            all.len() > self.others(entry).leave(occupancy::capacity(self.planner.facts, &entry.name));
+        let own = all.iter().position(|active| active.is(&self.run.id.uid))?;
+        let mut ahead = Vec::new();
+        for (index, other) in all.into_iter().enumerate() {
+            if index < own || index > own && (!is_crowded || occupancy::is_at_work(self.planner, &other)?) {
+                ahead.push(other);
+            }
+        }
+        Some(ahead)
+    }
+
+    fn others(&self, entry: &EnvironmentStatus) -> Others<'a> {
+        let mut beside = occupancy::at_work(self.planner.facts, &entry.active());
+        beside.retain(|other| other.id.uid != self.run.id.uid);
+        Others::among(self.planner.facts, &entry.name, &beside)
+    }
+
+    /// What has come in its way since it was admitted.
+    fn lack_of_room(&self, entry: &EnvironmentStatus, ahead: &[ActiveRun]) -> Option<Note> {
+        let (facts, run, others) = (self.planner.facts, self.run, self.others(entry));
+        if others.leave(occupancy::capacity(facts, &entry.name)) <= ahead.len() {
             return Some(others.note().unwrap_or_else(Note::queued));
         }
         // The time of the operator's run may not be known before it is created.
-        beside
-            .iter()
-            .find(|other| run.is_operators() && other.time == run.time)
-            .map(|twin| Note::behind(twin))
+        let mut beside = occupancy::at_work(facts, ahead).into_iter();
+        beside.find(|other| run.is_operators() && other.time == run.time).map(Note::behind)
     }
 
-    fn commit(&mut self, environment: &str) -> Option<Progress> {
+    fn commit(&mut self, environment: &str, active: &ActiveRun) -> Option<Progress> {
         let (facts, run) = (self.planner.facts, self.run);
         let intent = &facts.pipeline.as_ref()?.intent;
         if intent.is_inactive(environment) {
@@ -56,7 +74,7 @@ impl Started<'_, '_> {
             let phase = if run.is_operators() { Phase::Pending } else { Phase::Failed };
             return Some(Progress::new(phase, Reason::Inactive, "its environment is no longer active"));
         }
-        let recorded = self.turn?.revision.as_ref();
+        let recorded = active.revision.as_ref();
         let is_unrecorded = intent.resolved(environment).is_some_and(|it| recorded != Some(&it.revision));
         match facts.setback(Verb::Commit, &run.id.name) {
             // The pipeline's status names the revision first, or deleting the run would make that run again.

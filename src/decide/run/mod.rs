@@ -1,4 +1,4 @@
-//! Moves each run on: starts the one whose turn it is, follows or stops those that have an application, tells
+//! Moves each run on: starts those that are admitted, follows or stops those that have an application, tells
 //! the others why they wait, and tidies up after those that have finished.
 
 mod attempts;
@@ -16,7 +16,7 @@ use jiff::SignedDuration;
 use super::action::{Subject, Verb};
 use super::facts::{Facts, Run};
 use super::planner::Planner;
-use crate::api::{EnvironmentStatus, Phase, Reason, RunStatus, names};
+use crate::api::{ActiveRun, EnvironmentStatus, Phase, Reason, RunStatus, names};
 use crate::render;
 pub use finished::tidy_finished;
 pub use launch::refusal_note;
@@ -34,7 +34,8 @@ pub fn advance_started(planner: &mut Planner) -> Outdated {
     let mut outdated = Outdated::new();
     for run in unfinished(facts).filter(|run| has_started(facts, run)) {
         let status = run.status.clone();
-        let mut started = Started { planner, run, turn: turn_of(facts, run), status, is_outdated: false };
+        let admission = admission_of(facts, run);
+        let mut started = Started { planner, run, admission, status, is_outdated: false };
         if let Some(progress) = started.advance() {
             if started.is_outdated {
                 outdated.insert(run.id.uid.clone());
@@ -52,21 +53,28 @@ fn unfinished(facts: &Facts) -> impl Iterator<Item = &Rc<Run>> {
 fn has_started(facts: &Facts, run: &Run) -> bool {
     run.status.application_uid.is_some()
         || facts.application_of(run).is_some()
-        || turn_of(facts, run).is_some()
+        || admission_of(facts, run).is_some()
 }
 
-/// The environment in which `run` has the turn or an extra place, by the stored status.
-fn turn_of<'a>(facts: &'a Facts, run: &Run) -> Option<&'a EnvironmentStatus> {
-    let entries = &facts.pipeline.as_ref()?.status.environments;
-    let uid = &*run.id.uid;
-    entries.iter().find(|entry| entry.run_uid.as_deref() == Some(uid) || entry.holders().any(|it| it == uid))
+/// What the pipeline's stored status says of an active run.
+#[derive(Clone)]
+struct Admission<'a> {
+    entry: &'a EnvironmentStatus,
+    active: ActiveRun,
 }
 
-/// A run that has the turn, or an application. Its steps return `None` while they wait for an answer.
+fn admission_of<'a>(facts: &'a Facts, run: &Run) -> Option<Admission<'a>> {
+    facts.pipeline.as_ref()?.status.environments.iter().find_map(|entry| {
+        let active = entry.active().iter().find(|active| active.is(&run.id.uid))?.clone();
+        Some(Admission { entry, active })
+    })
+}
+
+/// A run that is active, or has an application. Its steps return `None` while they wait for an answer.
 struct Started<'p, 'a> {
     planner: &'p mut Planner<'a>,
     run: &'a Rc<Run>,
-    turn: Option<&'a EnvironmentStatus>,
+    admission: Option<Admission<'a>>,
     /// Its next status, so far.
     status: RunStatus,
     is_outdated: bool,
@@ -75,8 +83,8 @@ struct Started<'p, 'a> {
 impl Started<'_, '_> {
     fn advance(&mut self) -> Option<Progress> {
         let (facts, run) = (self.planner.facts, self.run);
-        if let Some(turn) = self.turn {
-            self.status.environment = Some(turn.name.clone());
+        if let Some(admission) = &self.admission {
+            self.status.environment = Some(admission.entry.name.clone());
         }
         self.status.stop = self.status.stop.or(self.requested_stop());
         if let Some(application) = facts.application_of(run) {
@@ -87,10 +95,10 @@ impl Started<'_, '_> {
             return None;
         }
         let is_recorded = run.status.application_uid.is_some();
-        match (self.status.stop, self.turn) {
+        match (self.status.stop, self.admission.clone()) {
             (Some(reason), _) if is_recorded && self.has_unfinished_driver()? => Some(self.stopping(reason)),
             (Some(reason), _) => Some(self.stopped(reason)),
-            (None, Some(turn)) if !is_recorded => self.launch(turn),
+            (None, Some(admission)) if !is_recorded => self.launch(&admission),
             (None, _) => {
                 let message = format!("SparkApplication {} was deleted before it finished", run.child_name());
                 Some(Progress::new(Phase::Failed, Reason::ApplicationDeleted, message))
@@ -108,12 +116,11 @@ impl Started<'_, '_> {
         if self.run.is_cancelled() {
             return Some(Reason::Cancelled);
         }
-        match self.turn? {
-            turn if turn.run_uid.as_deref() != Some(&*self.run.id.uid) => None,
-            turn if !turn.manual => turn.stop,
-            turn if turn.stream => self.planner.facts.pipeline.as_ref()?.intent.pause(&turn.name),
-            _ => None,
+        let Admission { entry, active } = self.admission.as_ref()?;
+        if active.stream && !active.is_operators() {
+            return self.planner.facts.pipeline.as_ref()?.intent.pause(&entry.name);
         }
+        active.stop
     }
 
     /// A driver outlives its deleted application for as long as it takes to stop.
@@ -139,7 +146,8 @@ impl Started<'_, '_> {
     /// Whether the pipeline has moved on from the revision that the run was committed with.
     fn has_old_revision(&self) -> bool {
         let intent = self.planner.facts.pipeline.as_ref().map(|pipeline| &pipeline.intent);
-        let resolved = intent.zip(self.turn).and_then(|(intent, turn)| intent.resolved(&turn.name));
+        let resolved =
+            intent.zip(self.admission.as_ref()).and_then(|(intent, it)| intent.resolved(&it.entry.name));
         match (resolved, &self.status.revision) {
             (Some(resolved), Some(own)) => render::is_comparable(own) && *own != resolved.revision,
             _ => false,

@@ -1,4 +1,4 @@
-//! The runs that do not have the turn: their queue, and why each waits or never will.
+//! The runs that are not active: their queue, and why each waits or never will.
 
 use std::rc::Rc;
 
@@ -39,7 +39,7 @@ fn answer(planner: &mut Planner, run: &Rc<Run>) {
     let facts = planner.facts;
     let mut status = run.status.clone();
     let progress = match admit(run, facts.pipeline.as_ref().map(|pipeline| &*pipeline.intent)) {
-        // The cache may be behind a pipeline that was applied together with this run, or that gave it the turn.
+        // The cache may be behind a pipeline that was applied together with this run, or that admitted it.
         Err(refusal) if refusal.phase.is_finished() && !planner.is_pipeline_current() => return,
         Err(refusal) => refusal,
         Ok(environment) => {
@@ -52,20 +52,22 @@ fn answer(planner: &mut Planner, run: &Rc<Run>) {
 
 fn why_queued(facts: &Facts, run: &Run, environment: &str) -> Note {
     let Some(entry) = facts.entry(environment) else { return Note::queued() };
-    if entry.places_taken() >= occupancy::capacity(facts, environment) {
+    if entry.unfinished().len() >= occupancy::capacity(facts, environment) {
         return Note::queued();
     }
-    let holders = occupancy::at_work(facts, entry.holders());
+    let holders = occupancy::at_work(facts, &entry.active());
     let twin = holders.iter().find(|holder| holder.time == run.time).map(|twin| Note::behind(twin));
     twin.or_else(|| Others::among(facts, environment, &holders).note()).unwrap_or_else(Note::queued)
 }
 
-/// An operator's run without a turn was restored from a backup, or copied.
+/// An operator's run that is not active was restored from a backup, or copied.
 fn refuse_if_unclaimed(planner: &mut Planner, run: &Rc<Run>) {
     let awaits_record = planner.facts.pipeline.as_ref().is_some_and(|pipeline| {
         let mut entries = pipeline.status.environments.iter();
         run.claimed_by.as_ref() == Some(&pipeline.id.uid)
-            && entries.any(|entry| entry.run.as_deref() == Some(&*run.id.name) && entry.run_uid.is_none())
+            && entries.any(|entry| {
+                entry.active().iter().any(|active| *active.run == *run.id.name && active.run_uid.is_none())
+            })
     });
     if !awaits_record && planner.is_pipeline_current() {
         let message = "the present pipeline did not claim this run, so it never starts; use `sparkpipe trigger` for a new one";

@@ -218,12 +218,14 @@ impl ApiServer {
                 let now = self.now;
                 self.record_run(run, |stored| crate::decide::acknowledge(stored, run.id.generation, now))
             }
-            Action::CreateRun { name, .. } if self.runs.get(name).is_some() => Err(ApiError::AlreadyExists),
-            Action::CreateRun { name, environment, sequence, time } => {
+            Action::CreateRun { claim, .. } if self.runs.get(&claim.run).is_some() => {
+                Err(ApiError::AlreadyExists)
+            }
+            Action::CreateRun { environment, claim } => {
                 let owner = &seen.ok_or(ApiError::Conflict)?.id.uid;
-                let run = self.new_run(name, environment, *time);
+                let run = self.new_run(&claim.run, environment, claim.time);
                 self.owners.insert(run.id.uid.clone(), owner.clone());
-                let run = Run { sequence: Some(*sequence), claimed_by: Some(owner.clone()), ..run };
+                let run = Run { sequence: claim.sequence, claimed_by: Some(owner.clone()), ..run };
                 Ok(Answer::Run(Some(self.runs.put(run))))
             }
             Action::Commit { run, environment } => self.commit(run, &settings(environment)?),

@@ -222,9 +222,9 @@ impl Ledger {
             self.successful_times[index_of(environment)].insert(run.time);
         }
         let pipeline = server.pipeline();
-        let mut holders = pipeline.status.environments.iter().flat_map(EnvironmentStatus::holders);
+        let mut active = pipeline.status.environments.iter().flat_map(EnvironmentStatus::unfinished);
         let is_of_this_pipeline =
-            server.owners[&run.id.uid] == pipeline.id.uid || holders.any(|uid| *uid == *run.id.uid);
+            server.owners[&run.id.uid] == pipeline.id.uid || active.any(|it| it.is(&run.id.uid));
         let (true, Some(environment)) = (is_of_this_pipeline, &status.environment) else { return Ok(()) };
         let account = &mut self.accounts[index_of(environment)];
         if run.is_operators() && status.revision.is_some() && account.revision != status.revision {

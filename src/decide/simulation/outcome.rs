@@ -116,7 +116,7 @@ impl Environment<'_> {
         let is_here = |run: &&Rc<Run>| {
             !run.status.is_finished() && run.status.environment.as_deref() == Some(self.name)
         };
-        let has_a_place = |run: &&Rc<Run>| self.entry.holders().any(|uid| *uid == *run.id.uid);
+        let has_a_place = |run: &&Rc<Run>| self.entry.active().iter().any(|it| it.is(&run.id.uid));
         let (holders, queue): (Vec<_>, Vec<_>) =
             self.server.runs.objects.values().filter(is_here).partition(has_a_place);
         let (waiting, working): (Vec<&Rc<Run>>, Vec<_>) =

@@ -9,10 +9,9 @@ use jiff::{SignedDuration, Timestamp};
 use super::api_server::PIPELINE;
 use crate::api::{CatchUp, OnOverlap, Reason, Trigger};
 use crate::decide::{Following, Intent, Note, Resolved, Upstream};
-use crate::parameters::Clock;
 use crate::render::Policy;
 use crate::render::policy::Housekeeping;
-use crate::render::schedule::Schedule;
+use crate::time::Schedule;
 
 pub const ENVIRONMENTS: [&str; 2] = ["a", "b"];
 pub const SLOT_SECONDS: i64 = 300;
@@ -101,8 +100,10 @@ impl Settings {
         if self.is_broken {
             return Err(Note::new(Reason::InvalidSpec, "a parameter is missing"));
         }
-        let clock = Clock { time: Timestamp::UNIX_EPOCH, zone: TimeZone::UTC };
-        let schedule = || Schedule::parse(&format!("@every {SLOT_SECONDS}s"), &clock).expect("a schedule");
+        let schedule = || {
+            Schedule::parse(&format!("@every {SLOT_SECONDS}s"), &TimeZone::UTC, Timestamp::UNIX_EPOCH)
+                .expect("a schedule")
+        };
         Ok(Resolved {
             revision: self.job.revision(),
             policy: Policy {

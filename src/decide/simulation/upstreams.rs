@@ -10,7 +10,7 @@ use super::spec::{ENVIRONMENTS, index_of};
 use super::world::World;
 use crate::api::{EnvironmentStatus, Reason, UsedSuccess};
 use crate::decide::Upstream;
-use crate::render::order::Outline;
+use crate::decide::graph::Outline;
 
 #[derive(Default)]
 pub struct Upstreams {
@@ -112,6 +112,6 @@ impl Upstreams {
         self.truths
             .values()
             .map(|truth| truth.entry(environment))
-            .any(|it| it.stream && !it.manual && it.is_taken())
+            .any(|it| it.unfinished().iter().any(|run| run.stream && run.is_operators()))
     }
 }

@@ -12,7 +12,7 @@ use jiff::tz::TimeZone;
 use jiff::{Span, Timestamp, ZonedDateTime};
 
 use crate::diagnostic::quoted;
-use crate::parameters::value::parse_date;
+use crate::time::parse_date;
 
 /// A run's time, and the time zone that its dates are in.
 #[derive(Clone, Debug)]

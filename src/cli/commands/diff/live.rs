@@ -13,6 +13,7 @@ use crate::cli::connection::{LivePipeline, LiveRun, Session};
 use crate::cli::input::Subject;
 use crate::cli::origins::Origins;
 use crate::controller::Kind;
+use crate::decide::triggers;
 use crate::parameters::ConfigMaps;
 use crate::render::environments::{self, NoChoice};
 use crate::render::policy::Housekeeping;
@@ -212,12 +213,12 @@ fn verdict(
     // A blocked run gives way to one of the new revision, whatever the trigger.
     let stop =
         entry.and_then(|entry| if has_changed && is_blocked { Some(Reason::Superseded) } else { entry.stop });
-    let is_owed = rendered.policy.owes_run(has_changed, stop, rendered.is_stream);
+    let is_owed = triggers::owes_run(&rendered.policy, has_changed, stop, rendered.is_stream);
     let is_streaming = entry.is_some_and(is_streaming);
     match (is_suspended, is_owed) {
         (true, _) if is_streaming => Verdict::StopsStream,
         (true, _) => Verdict::Suspended,
-        (_, true) if is_streaming && rendered.policy.replaces(true) => Verdict::RestartsStream,
+        (_, true) if is_streaming && triggers::replaces(&rendered.policy, true) => Verdict::RestartsStream,
         (_, true) if rendered.is_stream && !is_streaming => Verdict::StartsStream,
         (_, true) => Verdict::StartsRun,
         _ if has_changed && rendered.policy.trigger != Trigger::OnChange => Verdict::NextRun,

@@ -10,6 +10,7 @@ use crate::api::names;
 use crate::cli::args::Diff;
 use crate::cli::input::Subject;
 use crate::cli::{Error, output};
+use crate::decide::triggers;
 use crate::diagnostic::Fault;
 use crate::document::{self, Object};
 use crate::parameters::SecretSource;
@@ -78,8 +79,8 @@ fn view(subject: &Subject, environment: &str, rendered: &Rendered) -> Value {
             "schedule": policy.schedule.as_ref().map(ToString::to_string),
             "timeZone": crate::render::policy::zone_of(&subject.pipeline.spec, environment).iana_name(),
             "catchUp": policy.catch_up,
-            "onOverlap": if policy.replaces(rendered.is_stream) { "Replace" } else { "Wait" },
-            "onSecretChange": if policy.restarts_on_secret_change(rendered.is_stream) { "Restart" } else { "Ignore" },
+            "onOverlap": if triggers::replaces(policy, rendered.is_stream) { "Replace" } else { "Wait" },
+            "onSecretChange": if triggers::restarts_on_secret_change(policy, rendered.is_stream) { "Restart" } else { "Ignore" },
             "suspend": housekeeping.is_suspended,
             "historyLimit": housekeeping.history_limit,
         },

@@ -6,8 +6,9 @@ use std::rc::Rc;
 use crate::cli::input::Subject;
 use crate::cli::origins::{Document, Origins};
 use crate::cli::report::{Context, Report};
+use crate::decide::graph::{self, Outline};
 use crate::diagnostic::{Diagnostics, Place};
-use crate::render::order::{self, Outline};
+use crate::render::order;
 
 #[derive(Default)]
 pub struct Members {
@@ -64,13 +65,13 @@ impl Members {
         let Follower { namespace, name, environment, place, .. } = follower;
         let member = |name: &str| self.by_name.get(&(namespace.clone(), name.to_owned()))?.as_ref();
         let after = follower.outline.after(environment);
-        let cycle = order::cycle(name, environment, after, |name| Some(member(name)?.outline.clone()));
+        let cycle = graph::cycle(name, environment, after, |name| Some(member(name)?.outline.clone()));
         let is_stream = |name: &&String| {
             member(name).is_some_and(|it| {
                 it.outline.counterpart(environment).is_some_and(|own| it.streams.contains(own))
             })
         };
-        let streams = after.iter().filter(is_stream).map(|name| order::stream_fault(name));
+        let streams = after.iter().filter(is_stream).map(|name| graph::stream_fault(name));
         cycle.into_iter().chain(streams).map(|fault| fault.at(place)).collect()
     }
 }

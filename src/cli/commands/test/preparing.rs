@@ -6,7 +6,7 @@ use serde_json::json;
 
 use crate::api::PipelineSpec;
 use crate::cli::Error;
-use crate::cli::args::{Files, Paths, moment};
+use crate::cli::args::{Files, Paths};
 use crate::cli::commands::preview::Previewer;
 use crate::cli::input::files;
 use crate::cli::origins::Document;
@@ -14,6 +14,7 @@ use crate::diagnostic::{Diagnostic, Diagnostics, Fault, Origin, choices, listed,
 use crate::document::yaml;
 use crate::parameters::layers::unknown_environment;
 use crate::render::{Rendered, environments};
+use crate::time::Moment;
 use crate::trial::{self, Trial, place};
 
 pub struct Prepared {
@@ -116,7 +117,7 @@ fn resolve(previewer: &mut Previewer, trial: &Trial, path: &Path) -> Result<Rend
         return Err(fault.at(&place("pipeline")).into());
     }
     let environment = environment_of(trial, spec).map_err(|fault| fault.at(&place("environment")))?;
-    let time = trial.time.as_deref().map(moment).transpose();
+    let time = trial.time.as_deref().map(Moment::parse).transpose();
     previewer.time = time.map_err(|remedy| Fault::new("this is no time", remedy).at(&place("time")))?;
     previewer.overrides.values = trial.values.clone();
     previewer.try_render(&subject, environment, None).map_err(|faults| {

@@ -5,7 +5,7 @@ fn at(text: &str) -> Timestamp {
 }
 
 fn berlin(text: &str) -> Result<Schedule, Fault> {
-    Schedule::parse(text, &Clock { time: at("2026-01-01T00:00"), zone: zone_named("Europe/Berlin").unwrap() })
+    Schedule::parse(text, &zone_named("Europe/Berlin").unwrap(), at("2026-01-01T00:00"))
 }
 
 /// The slots that fire when the operator wakes every `minutes`, remembering only the last slot.
@@ -13,7 +13,7 @@ fn fired(text: &str, start: &str, end: &str, minutes: i64) -> Vec<Timestamp> {
     let schedule = berlin(text).unwrap();
     let (mut last, mut now, mut slots) = (at(start), at(start), Vec::new());
     while now <= at(end) {
-        while let Some(slot) = schedule.backlog(last, now, CatchUp::Latest).due {
+        if let Some(slot) = schedule.last_up_to(now).filter(|slot| *slot > last) {
             slots.push(slot);
             last = slot;
         }
@@ -53,26 +53,29 @@ fn an_hourly_schedule_fires_every_real_hour() {
 }
 
 #[test]
-fn catching_up_is_bounded_and_names_what_it_skips() {
-    let backlog =
-        |text, now, catch_up| berlin(text).unwrap().backlog(at("2016-01-01T00:00"), at(now), catch_up);
-    let expected =
-        |due: Option<&str>, first, last| Backlog { due: due.map(at), skipped: Some((at(first), at(last))) };
-    assert_eq!(
-        backlog("* * * * *", "2026-01-01T12:00", CatchUp::All),
-        expected(Some("2026-01-01T10:21"), "2016-01-01T00:01", "2026-01-01T10:20")
-    );
-    assert_eq!(
-        backlog("0 * * * *", "2016-01-01T03:30", CatchUp::Latest),
-        expected(Some("2016-01-01T03:00"), "2016-01-01T01:00", "2016-01-01T02:00")
-    );
-    assert_eq!(
-        backlog("0 * * * *", "2016-01-01T03:30", CatchUp::None),
-        expected(None, "2016-01-01T01:00", "2016-01-01T03:00")
-    );
-    let on_time = Backlog { due: Some(at("2016-01-01T01:00")), skipped: None };
-    assert_eq!(backlog("0 * * * *", "2016-01-01T01:01", CatchUp::None), on_time);
-    assert_eq!(backlog("0 * * * *", "2016-01-01T00:59", CatchUp::All), Backlog::default());
+fn going_back_and_counting_agree_with_going_forward() {
+    let texts =
+        ["*/20 * * * *", "30 2 * * *", "0,30 1-3 * * *", "0 0 * * MON-FRI", "30 23 * * *", "@every 7h"];
+    // Their clocks change in the night, by half an hour, and at midnight.
+    let zones = ["Europe/Berlin", "Australia/Lord_Howe", "America/Santiago"];
+    let months = [("2026-03-26T07:13", "2026-04-07T09:00"), ("2026-09-03T00:00", "2026-10-27T12:00")];
+    for (text, zone) in texts.into_iter().flat_map(|text| zones.map(|zone| (text, zone))) {
+        for (start, end) in months.map(|(start, end)| (at(start), at(end))) {
+            let schedule = Schedule::parse(text, &zone_named(zone).unwrap(), start).unwrap();
+            let slots = Vec::from_iter(schedule.slots(Range::new(start, end)));
+            assert_eq!(schedule.count(Range::new(start, end)), slots.len(), "{schedule}");
+            for pair in slots.windows(2) {
+                assert_eq!(schedule.window(pair[1]), Some(Range::new(pair[0], pair[1])), "{schedule}");
+            }
+        }
+    }
+}
+
+#[test]
+fn the_slot_before_can_be_years_back() {
+    let leap_days = berlin("CRON_TZ=UTC * * 29 2 *").unwrap();
+    assert_eq!(leap_days.previous(at("2027-12-01T00:00")), Some(at("2024-02-29T23:59")));
+    assert_eq!(leap_days.window(at("2027-12-01T00:00")), None);
 }
 
 #[test]

@@ -1,0 +1,80 @@
+//! What a finished run means for its environment: a stall, the end of one, and the last success.
+
+use super::Environment;
+use crate::api::{ActiveRun, Failure, LastSuccess, Phase, Reason};
+use crate::decide::facts::Run;
+
+impl Environment<'_, '_> {
+    /// Each run comes here once, when it is first seen to have finished.
+    pub(super) fn note_outcomes(&mut self, mut ended: Vec<ActiveRun>) {
+        // A success in the same second as a failure counts as the later one.
+        ended.sort_by_key(|it| {
+            (self.object_of(it).and_then(|run| run.status.completion_time), it.phase == Phase::Succeeded)
+        });
+        for active in ended {
+            match self.object_of(&active) {
+                Some(run) if active.phase == Phase::Succeeded => self.end_stall_if_mended(run),
+                _ if active.revision != self.record.latest.revision => {}
+                run => self.stall(&active, run, (Reason::RunDeleted, "it was deleted before it finished")),
+            }
+            self.record.finished = Some(active);
+        }
+    }
+
+    /// The first release forgot a failure at any edit, even one that was reverted before it had a run.
+    pub(super) fn recall_failure(&mut self) {
+        let finished = self.record.finished.clone().filter(|run| run.phase != Phase::Succeeded);
+        if let (Some(run), None, true) =
+            (finished, &self.record.latest.failure, self.record.active.is_empty())
+        {
+            self.stall(&run, self.object_of(&run), (Reason::Failed, "it did not succeed"));
+        }
+    }
+
+    /// Users' runs cause no stall, and nor does one that the operator has stopped.
+    fn stall(&mut self, active: &ActiveRun, run: Option<&Run>, if_gone: (Reason, &str)) {
+        if !active.is_operators() || active.stop.is_some() {
+            return;
+        }
+        let (reason, message) = run.map_or(if_gone, |run| {
+            (run.status.reason.unwrap_or(Reason::Failed), run.status.message.as_deref().unwrap_or_default())
+        });
+        let (message, time) =
+            (format!("run {}: {message}", active.run), run.and_then(|it| it.status.completion_time));
+        self.record.latest.failure = Some(Failure { reason, message, time });
+    }
+
+    fn end_stall_if_mended(&mut self, run: &Run) {
+        let latest = &mut self.record.latest;
+        let is_the_same_job = !run.has_values && run.status.revision == latest.revision;
+        latest.failure.take_if(|failure| {
+            run.is_operators() || is_the_same_job && run.status.completion_time >= failure.time
+        });
+    }
+
+    /// From all kept runs, so that it also knows those from before an upgrade.
+    pub(super) fn note_last_success(&mut self) {
+        for run in &self.planner.facts.runs {
+            let (Some(Phase::Succeeded), Some(completion_time)) =
+                (run.status.phase, run.status.completion_time)
+            else {
+                continue;
+            };
+            let is_later = self.record.last_success.as_ref().is_none_or(|last| run.time > last.time);
+            // A run for a day that has not come would hide every true success until then.
+            if is_later && run.time <= completion_time && self.counts(run) {
+                self.record.last_success =
+                    Some(LastSuccess { run: run.id.name.to_string(), time: run.time, completion_time });
+            }
+        }
+    }
+
+    /// Whether the run has done this environment's own job. A pipeline that is created again is a new one.
+    fn counts(&self, run: &Run) -> bool {
+        let pipeline = &self.pipeline.id;
+        !run.has_values
+            && run.status.environment.as_ref() == Some(&self.record.name)
+            && (run.claimed_by.as_ref() == Some(&pipeline.uid)
+                || run.status.start_time >= Some(pipeline.created))
+    }
+}

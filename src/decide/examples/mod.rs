@@ -1,0 +1,14 @@
+//! An example of each rule: what is so, and what the operator then does.
+//!
+//! The pipelines are real, and so are `render` and `decide`. The cluster is [`namespace`], which has no faults;
+//! the simulation adds those. All times are in 2025 and in UTC, and midnight is written as the bare day.
+
+mod changes;
+mod following;
+mod namespace;
+mod parallelism;
+mod schedules;
+
+use namespace::Namespace;
+
+const NOTHING: [&str; 0] = [];
