@@ -22,6 +22,12 @@ pub const ENVIRONMENTS: usize = 100;
 pub const UPSTREAMS: usize = 64;
 /// Runs of one environment side by side.
 pub const PARALLELISM: usize = 100;
+/// Slots that an incremental environment owes at once: 28 years of hours.
+pub const OWED_SLOTS: usize = 250_000;
+/// Slots of one run.
+pub const BATCH_SLOTS: usize = 10_000;
+/// Entries of `incremental.except`.
+pub const EXCEPTIONS: usize = 1000;
 /// Length of a CEL expression.
 pub const CEL_BYTES: usize = 4 << 10;
 /// Estimated steps of the CEL expressions and `pattern` checks of one run.

@@ -23,7 +23,7 @@ pub static PIPELINE: LazyLock<Value> = LazyLock::new(|| {
 
 pub static RUN: LazyLock<Value> = LazyLock::new(|| {
     // Rules on single fields would not run when a field is added or removed.
-    let unchanged = ["environment", "values", "time", "fullRefresh"].map(|field| {
+    let unchanged = ["environment", "values", "time", "previousTime", "fullRefresh"].map(|field| {
         format!(" && has(self.{field}) == has(oldSelf.{field}) && (!has(self.{field}) || self.{field} == oldSelf.{field})")
     });
     let rules = json!([

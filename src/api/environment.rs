@@ -7,7 +7,8 @@ use jiff::Timestamp;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{Phase, Reason, is_false};
+use super::{IncrementalStatus, Phase, Reason, SlotRecord, is_false};
+use crate::time::{Range, TimeSet};
 
 /// One environment. This is the operator's record of what it has started: editing it can start a run.
 #[derive(Clone, Debug, Default, PartialEq, Deserialize, Serialize, JsonSchema)]
@@ -80,7 +81,7 @@ pub struct EnvironmentStatus {
     /// The next slot that will get a run.
     #[schemars(with = "Option<String>")]
     pub next_schedule_time: Option<Timestamp>,
-    /// The slots that `catchUp` last left out.
+    /// The slots that `catchUp` last left out, or the upstreams' times that `after` did.
     pub skipped: Option<String>,
     /// The due slot that has had to wait for an upstream. It is missed only once the next is due.
     #[schemars(with = "Option<String>")]
@@ -88,6 +89,31 @@ pub struct EnvironmentStatus {
     /// With the trigger After, the success of each upstream that starts no further run.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub upstreams: Vec<UsedSuccess>,
+    /// With the trigger After, the `successes.count` that it has seen of each upstream.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub seen_successes: BTreeMap<String, i64>,
+    /// With the trigger After, the schedules that it follows through its upstreams.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub upstream_schedules: Vec<String>,
+    /// With the trigger After, the time for which it waits for the slower of its upstreams.
+    #[schemars(with = "Option<String>")]
+    pub waiting_time: Option<Timestamp>,
+    /// Its latest successes, so that followers can say which they pass over.
+    pub successes: Option<Successes>,
+    /// Whether the operator's latest run went ahead of a user's, which then goes next.
+    #[serde(default, skip_serializing_if = "is_false")]
+    pub users_next: bool,
+    /// Which slots have succeeded, in an environment that has or had a schedule.
+    pub slots: Option<Box<SlotRecord>>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Deserialize, Serialize, JsonSchema)]
+pub struct Successes {
+    /// How many runs without values of their own have succeeded.
+    pub count: i64,
+    /// The `run.time` of the last few, in the order in which they ended.
+    #[schemars(with = "Vec<String>")]
+    pub times: Vec<Timestamp>,
 }
 
 #[derive(Clone, Debug, PartialEq, Deserialize, Serialize, JsonSchema)]
@@ -151,6 +177,9 @@ pub struct ActiveRun {
     /// The `run.time` that the operator claimed it for.
     #[schemars(with = "Option<String>")]
     pub time: Option<Timestamp>,
+    /// The slots that its outcome counts for, as `start/end`.
+    #[schemars(with = "Option<String>")]
+    pub window: Option<Range>,
     /// Whether it is a stream that a suspension stops.
     #[serde(default, skip_serializing_if = "is_false")]
     pub stream: bool,
@@ -173,6 +202,17 @@ impl ActiveRun {
 
     pub fn is(&self, uid: &str) -> bool {
         self.run_uid.as_deref() == Some(uid)
+    }
+}
+
+/// The windows of those that have not finished.
+pub fn running_windows(active: &[ActiveRun]) -> TimeSet {
+    active.iter().filter(|run| !run.is_finished()).filter_map(|run| run.window).collect()
+}
+
+impl EnvironmentStatus {
+    pub fn incremental(&self) -> Option<&IncrementalStatus> {
+        self.slots.as_ref()?.incremental.as_ref()
     }
 }
 

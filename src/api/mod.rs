@@ -11,6 +11,7 @@ mod pipeline;
 mod policy;
 mod results;
 mod run;
+mod slots;
 mod status;
 
 use schemars::{Schema, SchemaGenerator, json_schema};
@@ -21,6 +22,7 @@ pub use pipeline::*;
 pub use policy::*;
 pub use results::*;
 pub use run::*;
+pub use slots::*;
 pub use status::*;
 
 pub const GROUP: &str = "sparkpipe.dev";

@@ -17,8 +17,11 @@ pub struct RunPolicy {
     /// The batch pipelines of this namespace that must succeed first, each in the environment of the same name,
     /// or else in its only active one.
     pub after: Option<Vec<String>>,
-    /// How many runs may have a driver at once; 1 by default. The operator has at most one of them. Not for
-    /// streams and declarative pipelines.
+    /// Makes every slot of `schedule` one that must succeed, so that none is skipped and a repair travels down
+    /// from the upstreams. `{}` will do.
+    pub incremental: Option<IncrementalPolicy>,
+    /// How many runs may have a driver at once; 1 by default. Unless the pipeline is incremental, the operator has
+    /// at most one of them. Not for streams and declarative pipelines.
     #[schemars(with = "Option<i32>", range(min = 1, max = 100))]
     pub parallelism: Option<u16>,
     /// The IANA time zone of `schedule`, `run.date` and computed dates; UTC by default.
@@ -42,6 +45,21 @@ pub struct RunPolicy {
     /// Such as `90s`, `45m` or `2h30m`. A batch run is stopped and fails this long after its application was
     /// created, retries included. An edit applies to a run in progress.
     pub timeout: Option<String>,
+}
+
+#[derive(Clone, Debug, Default, Deserialize, Serialize, JsonSchema)]
+#[serde(rename_all = "camelCase", deny_unknown_fields)]
+pub struct IncrementalPolicy {
+    /// The first slot, as a day in `timeZone` or a time in RFC 3339. By default, the first slot after this was
+    /// applied. A pipeline that is deleted and created again owes every slot since then anew.
+    pub since: Option<String>,
+    /// Slots that need not succeed: days, times, and ranges such as `2025-04-18..2025-04-21`.
+    pub except: Option<Vec<String>>,
+    /// Whether a slot waits until those before it have succeeded; false by default.
+    pub in_order: Option<bool>,
+    /// How many adjacent slots one run may take; 1 by default. Its window begins at `run.previousTime`.
+    #[schemars(with = "Option<i32>", range(min = 1, max = 10000))]
+    pub batch_size: Option<i64>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize, JsonSchema)]

@@ -47,6 +47,10 @@ pub struct RunSpec {
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schemars(extend("format" = "date-time"))]
     pub time: Option<String>,
+    /// The run's `run.previousTime`, in RFC 3339, where its window begins. Unset: the schedule's slot before `time`.
+    #[serde(rename = "previousTime", skip_serializing_if = "Option::is_none")]
+    #[schemars(extend("format" = "date-time"))]
+    pub previous_time: Option<String>,
     /// For a declarative pipeline: rebuilds tables from their sources, and those that stream from them.
     #[serde(rename = "fullRefresh", skip_serializing_if = "Option::is_none")]
     pub full_refresh: Option<FullRefresh>,
@@ -185,14 +189,28 @@ impl RunStatus {
 }
 
 impl RunSpec {
-    /// `time`, cut to the microseconds that Spark keeps.
     pub fn parsed_time(&self) -> Result<Option<Timestamp>, Diagnostic> {
-        let parse = |text: &String| {
-            let time =
-                text.parse().and_then(|time: Timestamp| Timestamp::from_microsecond(time.as_microsecond()));
-            let fault = || Fault::new("this is not a time", "write it as `2024-01-31T08:00:00Z`");
-            time.map_err(|_| fault().at(&Place::spec().key("time")))
-        };
-        self.time.as_ref().map(parse).transpose()
+        self.time.as_deref().map(|text| parse_time(text, "time")).transpose()
     }
+
+    pub fn parsed_previous_time(&self) -> Result<Option<Timestamp>, Diagnostic> {
+        self.previous_time.as_deref().map(|text| parse_time(text, "previousTime")).transpose()
+    }
+
+    pub fn check_times(&self) -> Result<(), Diagnostic> {
+        match (self.parsed_previous_time()?, self.parsed_time()?) {
+            (Some(previous), Some(time)) if previous >= time => {
+                let fault = Fault::new("it is not before `time`", "write the start of the run's window");
+                Err(fault.at(&Place::spec().key("previousTime")))
+            }
+            _ => Ok(()),
+        }
+    }
+}
+
+/// Cut to the microseconds that Spark keeps.
+fn parse_time(text: &str, field: &str) -> Result<Timestamp, Diagnostic> {
+    let time = text.parse().and_then(|time: Timestamp| Timestamp::from_microsecond(time.as_microsecond()));
+    let fault = || Fault::new("this is not a time", "write it as `2024-01-31T08:00:00Z`");
+    time.map_err(|_| fault().at(&Place::spec().key(field)))
 }

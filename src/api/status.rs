@@ -86,6 +86,7 @@ pub enum Reason {
     InvalidSpec,
     NoEnvironmentChosen,
     Failed,
+    SlotsFailed,
     TimedOut,
     CrashLooping,
     StreamEnded,

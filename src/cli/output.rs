@@ -6,6 +6,7 @@ use serde::Serialize;
 
 use super::Error;
 use crate::api::{CheckResult, SinkResult};
+use crate::diagnostic::counted;
 use crate::document::yaml;
 
 pub fn print(text: impl AsRef<[u8]>) -> Result<(), Error> {
@@ -58,7 +59,7 @@ pub fn table<const COLUMNS: usize>(indent: &str, rows: &[[String; COLUMNS]]) -> 
 
 /// A line for each, as the runner words them.
 pub fn results(results: &[SinkResult], checks: &[CheckResult], warnings: &[String]) -> Vec<String> {
-    let in_rows = |count: i64| format!("{count} row{}", if count == 1 { "" } else { "s" });
+    let in_rows = |count: i64| counted(count, "row");
     let mut lines = Vec::new();
     for CheckResult { name, broken } in checks {
         lines.push(match broken {

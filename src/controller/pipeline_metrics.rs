@@ -16,6 +16,7 @@ pub struct PipelineMetrics {
     stalled: Gauges,
     last_success: Gauges,
     due_slot_age: Gauges,
+    failed_slots: Gauges,
 }
 
 impl PipelineMetrics {
@@ -28,13 +29,18 @@ impl PipelineMetrics {
                 "How long its oldest due slot has waited for a driver",
                 &self.due_slot_age,
             ),
+            (
+                "pipeline_failed_slots",
+                "How many of its slots have failed, and must still succeed",
+                &self.failed_slots,
+            ),
         ] {
             registry.register(name, help, gauges.clone());
         }
     }
 
     pub fn clear(&self) {
-        for gauges in [&self.stalled, &self.last_success, &self.due_slot_age] {
+        for gauges in [&self.stalled, &self.last_success, &self.due_slot_age, &self.failed_slots] {
             gauges.clear();
         }
     }
@@ -56,6 +62,9 @@ impl PipelineMetrics {
             if let Some(success) = &entry.last_success {
                 set(&self.last_success, &entry.name, success.completion_time.as_second());
             }
+            if let Some(incremental) = entry.incremental() {
+                set(&self.failed_slots, &entry.name, incremental.failed_slots);
+            }
             if let Some(slot) = oldest_waiting_slot(entry) {
                 set(&self.due_slot_age, &entry.name, now.duration_since(slot).as_secs().max(0));
             }
@@ -66,5 +75,11 @@ impl PipelineMetrics {
 /// It is in the future while nothing is due, and absent where no schedule is in force.
 fn oldest_waiting_slot(entry: &EnvironmentStatus) -> Option<Timestamp> {
     let is_starting = !entry.manual && entry.phase == Some(Phase::Pending);
-    if is_starting { entry.slot.or(entry.next_schedule_time) } else { entry.next_schedule_time }
+    // The past that an incremental environment catches up on is not late.
+    let is_late = |slot: &Timestamp| {
+        entry
+            .incremental()
+            .is_none_or(|it| *slot > it.applied_time && Some(*slot) >= entry.last_schedule_time)
+    };
+    entry.slot.filter(|slot| is_starting && is_late(slot)).or(entry.next_schedule_time)
 }

@@ -11,12 +11,11 @@ use crate::decide::{Following, Intent, Upstream};
 /// Adds to `intent` what its active environments follow.
 pub fn follow(operator: &Operator, key: &Key, intent: &mut Intent) {
     for environment in intent.active.keys() {
-        let Some(after) = intent.housekeeping.get(environment).map(|it| &it.after) else { continue };
-        if after.is_empty() {
+        let Some(own) = intent.housekeeping.get(environment).filter(|it| !it.after.is_empty()) else {
             continue;
-        }
+        };
         let find = |name: &str| refresh(operator, &Key { name: name.into(), ..key.clone() });
-        intent.following.insert(environment.clone(), Following::of(&key.name, environment, after, find));
+        intent.following.insert(environment.clone(), Following::of(&key.name, environment, own, find));
     }
     // Only now, since what it has just read is no news to it. Nothing else has run meanwhile.
     let upstreams = intent.following.values().flat_map(|following| &following.upstreams);

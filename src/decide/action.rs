@@ -2,6 +2,8 @@
 
 use std::rc::Rc;
 
+use jiff::Timestamp;
+
 use super::facts::{Application, Identity, Pod, Run};
 use super::note::Note;
 use crate::api::{ActiveRun, PipelineStatus, RunStatus};
@@ -17,6 +19,7 @@ pub enum Action {
     CreateRun {
         environment: String,
         claim: Box<ActiveRun>,
+        previous_time: Option<Timestamp>,
     },
     /// Resolves a run, and stores the result in its ConfigMap.
     Commit {

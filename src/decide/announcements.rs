@@ -2,7 +2,9 @@
 
 use super::action::Subject;
 use super::facts::Run;
-use crate::api::{Phase, PipelineStatus, Reason, RunStatus};
+use super::slots;
+use crate::api::{EnvironmentStatus, IncrementalStatus, Phase, PipelineStatus, Reason, RunStatus};
+use crate::diagnostic::counted;
 
 pub struct Announcement {
     /// The pipeline, or the run.
@@ -69,6 +71,13 @@ pub fn of_pipeline(before: &PipelineStatus, after: &PipelineStatus) -> Vec<Annou
         if entry.skipped.is_some() && earlier.is_none_or(|earlier| earlier.skipped != entry.skipped) {
             all.push(Announcement::of_pipeline(true, "SlotsSkipped", about(&entry.skipped)));
         }
+        let is_edited = before.observed_generation != after.observed_generation;
+        all.extend(catching_up(earlier, entry, is_edited));
+        let known_since = |entry: &EnvironmentStatus| entry.slots.as_ref()?.known_since;
+        if let Some(time) = known_since(entry).filter(|time| earlier.and_then(known_since) != Some(*time)) {
+            let message = format!("{}: {}", entry.name, slots::forgotten(time));
+            all.push(Announcement::of_pipeline(true, "SlotsForgotten", message));
+        }
         if entry.reason == Some(Reason::StreamEnded)
             && earlier.is_none_or(|earlier| earlier.reason != entry.reason)
         {
@@ -76,6 +85,29 @@ pub fn of_pipeline(before: &PipelineStatus, after: &PipelineStatus) -> Vec<Annou
         }
     }
     all
+}
+
+/// A slot that has simply come due is no news.
+fn catching_up(
+    earlier: Option<&EnvironmentStatus>,
+    entry: &EnvironmentStatus,
+    is_edited: bool,
+) -> Option<Announcement> {
+    // Neither a suspended nor a broken environment has a next slot.
+    fn owed(entry: &EnvironmentStatus) -> Option<&IncrementalStatus> {
+        entry.incremental().filter(|_| entry.next_schedule_time.is_some())
+    }
+    let (before, now) = (earlier.and_then(owed), owed(entry)?);
+    let is_caused = is_edited || before.is_none_or(|before| before.revision != now.revision);
+    let added = now.owed_slots - before.map_or(0, |before| before.owed_slots);
+    (added > i64::from(!is_caused)).then(|| {
+        let (runs, slots) = (counted(now.owed_runs, "run"), counted(now.owed_slots, "slot"));
+        Announcement::of_pipeline(
+            false,
+            "CatchingUp",
+            format!("{}: starting {runs}, for {slots}", entry.name),
+        )
+    })
 }
 
 fn resolution(status: &PipelineStatus) -> Option<(Reason, &str)> {

@@ -57,8 +57,9 @@ impl Builder<'_> {
         if let Some(problem) = intent.problem.clone().or(unresolved) {
             return self.condition("Resolved", false, problem.reason, &problem.message);
         }
-        let doubted = intent.active.values().flatten().find(|resolved| !resolved.warnings.is_empty());
-        let message = doubted.map(|resolved| format!("warning: {}", resolved.warnings));
+        let own = intent.active.values().flatten().map(|resolved| &resolved.warnings);
+        let mut warnings = own.chain(intent.following.values().flat_map(|following| &following.warning));
+        let message = warnings.find(|text| !text.is_empty()).map(|text| format!("warning: {text}"));
         self.condition("Resolved", true, Reason::Resolved, &message.unwrap_or_default())
     }
 }

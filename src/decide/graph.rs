@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, HashSet};
 use std::rc::Rc;
 
-use crate::api::PipelineSpec;
+use crate::api::{PipelineSpec, Trigger};
 use crate::diagnostic::{Fault, quoted, shorten};
 use crate::limits;
 use crate::render::environments;
@@ -12,8 +12,7 @@ use crate::render::policy::Housekeeping;
 /// What a pipeline's spec says of its place among the others.
 #[derive(Debug, Default, PartialEq)]
 pub struct Outline {
-    /// Each of its environments, with the pipelines that it follows.
-    pub after: BTreeMap<String, Vec<String>>,
+    pub environments: BTreeMap<String, Housekeeping>,
     pub only_active: Option<String>,
 }
 
@@ -21,21 +20,24 @@ impl Outline {
     /// `preferred` is the operator's `--environment`.
     pub fn of(spec: &PipelineSpec, preferred: Option<&str>) -> Self {
         let defined = spec.environment_names().into_iter().take(limits::ENVIRONMENTS);
-        let after = defined.map(|name| (name.to_owned(), Housekeeping::of(spec, name).after)).collect();
+        let all = defined.map(|name| (name.to_owned(), Housekeeping::of(spec, name))).collect();
         let only_active = match environments::active(spec, preferred).as_deref() {
             Ok([only]) => Some((*only).to_owned()),
             _ => None,
         };
-        Outline { after, only_active }
+        Outline { environments: all, only_active }
     }
 
     /// The environment in which a follower's `environment` follows this pipeline.
     pub fn counterpart(&self, environment: &str) -> Option<&str> {
-        self.after.get_key_value(environment).map(|(own, _)| own.as_str()).or(self.only_active.as_deref())
+        self.environments
+            .get_key_value(environment)
+            .map(|(own, _)| own.as_str())
+            .or(self.only_active.as_deref())
     }
 
     pub fn after(&self, environment: &str) -> &[String] {
-        self.after.get(environment).map_or(&[], Vec::as_slice)
+        self.environments.get(environment).map_or(&[], |own| &own.after)
     }
 }
 
@@ -71,4 +73,18 @@ pub fn cycle(
 pub fn stream_fault(upstream: &str) -> Fault {
     let cause = format!("{} is a stream, which never succeeds", quoted(upstream));
     Fault::new(cause, "take it out of `after`, and give this pipeline a schedule").on_text(upstream)
+}
+
+/// The warning for an incremental follower whose upstream can leave slots out.
+pub fn doubt(follower: &Housekeeping, name: &str, upstream: &Housekeeping) -> Option<Fault> {
+    let (cause, remedy) = match upstream.trigger {
+        _ if follower.incremental.is_none() || upstream.incremental.is_some() => return None,
+        _ if upstream.has_schedule => ("so a slot that it skips is waited for, until someone runs it", ""),
+        Trigger::After => {
+            ("and has no schedule, so any one success of it will do for every slot", " and a `schedule`")
+        }
+        _ => return None,
+    };
+    let cause = format!("{} is not incremental, {cause}", quoted(name));
+    Some(Fault::new(cause, format!("add `incremental: {{}}`{remedy} to its `runPolicy`")).on_text(name))
 }

@@ -18,6 +18,7 @@ mod planner;
 mod run;
 #[cfg(test)]
 mod simulation;
+pub mod slots;
 pub mod triggers;
 
 use jiff::Timestamp;

@@ -23,8 +23,12 @@ impl Note {
         Note::new(Reason::Queued, "waiting for the runs before it")
     }
 
-    pub fn behind(twin: &Run) -> Self {
-        Note::new(Reason::Queued, format!("waiting for run {}, which has the same `run.time`", twin.id.name))
+    /// For a run that shares times with one of those at work.
+    pub fn behind(run: &Run, at_work: &[&Run]) -> Option<Self> {
+        let other = at_work.iter().find(|other| other.span().overlaps(run.span()))?;
+        let why =
+            if other.time == run.time { "has the same `run.time`" } else { "has some of the same slots" };
+        Some(Note::new(Reason::Queued, format!("waiting for run {}, which {why}", other.id.name)))
     }
 
     pub fn waiting_for(occupant: &str) -> Self {

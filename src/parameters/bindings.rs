@@ -19,6 +19,7 @@ pub struct Overrides {
     pub process_environment: BTreeMap<String, String>,
     pub values: Object,
     pub full_refresh: Option<FullRefresh>,
+    pub previous_time: Option<jiff::Timestamp>,
 }
 
 #[derive(Clone, Debug)]

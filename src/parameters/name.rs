@@ -3,8 +3,20 @@
 use crate::diagnostic::{Fault, quoted};
 use crate::template;
 
-pub const BUILT_IN: [&str; 7] =
-    ["run.name", "run.pipeline", "run.namespace", "run.environment", "run.time", "run.date", "run.timeZone"];
+/// Only a run of a pipeline with a schedule has it, unless it is given.
+pub const PREVIOUS_TIME: &str = "run.previousTime";
+pub const BUILT_IN: [&str; 8] = [
+    "run.name",
+    "run.pipeline",
+    "run.namespace",
+    "run.environment",
+    "run.time",
+    "run.date",
+    "run.timeZone",
+    PREVIOUS_TIME,
+];
+/// Those that say which rows a run is for.
+pub const TIMES: [&str; 3] = ["run.time", "run.date", PREVIOUS_TIME];
 
 pub fn check(name: &str) -> Result<(), Fault> {
     let (cause, remedy) = if !template::is_name(name) {

@@ -1,5 +1,6 @@
 //! Finds out which part of a path comes from which value, to keep an OVERWRITE from hitting a folder further up.
 
+use super::name;
 use super::scope::{Lookup, Scope};
 use crate::diagnostic::{Diagnostic, Fault, Place, quoted};
 use crate::template::{self, Piece};
@@ -29,7 +30,7 @@ impl Scope<'_> {
 
     fn any_varies_by_run<'n>(&self, names: impl Iterator<Item = &'n str>) -> bool {
         let used = self.with_dependencies(names.map(str::to_owned));
-        ["run.name", "run.time", "run.date"].iter().any(|name| used.contains(*name))
+        used.contains("run.name") || name::TIMES.iter().any(|name| used.contains(*name))
     }
 
     /// The fault stands at the value if that is the run's own, and else at `place`.

@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::rc::Rc;
 
+use jiff::Timestamp;
 use serde_json::Value;
 
 use super::bindings::{Binding, Bindings};
@@ -75,6 +76,11 @@ impl<'a> Scope<'a> {
             scope.rules.insert(name, Rc::new(rules));
         }
         scope
+    }
+
+    pub fn set_previous_time(&mut self, time: Timestamp) {
+        self.evaluated
+            .insert(name::PREVIOUS_TIME.to_owned(), Lookup::Value(Rc::new(Parameter::Timestamp(time))));
     }
 
     pub fn report(&mut self, fault: Fault, place: &Place) {
@@ -270,6 +276,9 @@ impl<'a> Scope<'a> {
         let similar = || did_you_mean(name, self.bindings.known_names());
         let cause = format!("{} has no value", quoted(name));
         let fault = match (!self.bindings.declarations.contains_key(name)).then(similar).flatten() {
+            _ if name == name::PREVIOUS_TIME => {
+                Fault::new(cause, "set `runPolicy.schedule`, or give the run one with --previous-time")
+            }
             Some(suggestion) => Fault::new(cause, suggestion),
             None => {
                 Fault::new(cause, "set it under `values`, import it with `valuesFrom`, or give it a default")

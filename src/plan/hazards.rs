@@ -30,7 +30,7 @@ impl Session<'_> {
 pub struct Dataflow {
     pub(super) lineage: Lineage,
     pub(super) writes: BTreeMap<Name, Write>,
-    pub(super) uses_the_runs_time: bool,
+    pub uses_the_runs_time: bool,
 }
 
 impl Dataflow {

@@ -15,6 +15,7 @@ mod options;
 mod pipelines;
 mod python;
 mod reads;
+mod repeats;
 pub mod schema;
 mod source;
 mod wiring;
@@ -25,7 +26,7 @@ use std::collections::BTreeMap;
 use serde_json::Value;
 
 use crate::diagnostic::Place;
-use crate::parameters::Scope;
+use crate::parameters::{Scope, name};
 pub use connectors::Need;
 pub use hazards::{CHECKPOINTS, Dataflow, Session, checkpoint_fault};
 pub use source::{Library, wants};
@@ -62,19 +63,17 @@ pub fn resolve(
     let site = Site { place: place.clone(), ref_name: String::new() };
     let resolved = resolver.plan(plan, &site, None).unwrap_or_default();
     let Resolver { is_endless, needs, mut dataflow, .. } = resolver;
-    if dataflow.writes.values().any(|write| write.is_partitioned) {
-        dataflow.uses_the_runs_time = uses_the_runs_time(files, scope);
-    }
+    dataflow.uses_the_runs_time = names_any(&name::TIMES, files, scope);
     Plan { resolved, is_endless, needs, dataflow }
 }
 
-/// In the templates so far, or in Python, which gets its parameters from the session.
-fn uses_the_runs_time(files: &BTreeMap<String, String>, scope: &Scope) -> bool {
-    const TIMES: [&str; 2] = ["run.time", "run.date"];
-    let in_python =
-        TIMES.into_iter().chain(scope.bindings.written_names()).filter(|name| python::names(files, name));
+/// Whether one of these built-ins is used: in the templates so far, or in Python, which gets its parameters from
+/// the session.
+pub fn names_any(built_ins: &[&str], files: &BTreeMap<String, String>, scope: &Scope) -> bool {
+    let candidates = built_ins.iter().copied().chain(scope.bindings.written_names());
+    let in_python = candidates.filter(|name| python::names(files, name));
     let used = scope.with_dependencies(in_python.map(str::to_owned).chain(scope.named.iter().cloned()));
-    TIMES.iter().any(|name| used.contains(*name))
+    built_ins.iter().any(|name| used.contains(*name))
 }
 
 struct Resolver<'r, 's, 'l> {

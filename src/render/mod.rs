@@ -6,6 +6,7 @@
 mod application;
 pub mod environments;
 mod files;
+pub mod incremental;
 mod metadata;
 pub mod objects;
 pub mod order;
@@ -22,16 +23,18 @@ use jiff::Timestamp;
 use serde_json::Value;
 
 use crate::api::{PipelineSpec, Trigger, names};
-use crate::diagnostic::{Diagnostics, Origin, Place};
+use crate::diagnostic::{Diagnostics, Fault, Origin, Place};
 use crate::document::Object;
-use crate::limits;
 use crate::parameters::{
-    self, Bindings, Clock, ConfigMaps, Overrides, Scope, SecretSource, UsedDefault, layers, too_large,
+    self, Bindings, Clock, ConfigMaps, Overrides, Scope, SecretSource, UsedDefault, layers, name, too_large,
 };
+use crate::time::Schedule;
+use crate::{limits, plan};
 use application::{Application, Sources, Written};
 pub use application::{
     IVY_FOLDER, objection, statements, type_at, unmet_requirements, variables, with_built_in_defaults,
 };
+pub use incremental::Incremental;
 use metadata::Metadata;
 pub use objects::Objects;
 pub use policy::Policy;
@@ -67,6 +70,8 @@ pub struct Rendered {
     pub secrets: BTreeMap<String, SecretSource>,
     pub policy: Policy,
     pub is_stream: bool,
+    /// Whether a run does all slots since its `run.previousTime`, and not just its own.
+    pub uses_window: bool,
     pub warnings: Diagnostics,
     /// What is only a warning for the pipeline, and keeps a run with just these values from starting.
     refusals: Diagnostics,
@@ -95,26 +100,33 @@ pub fn render(request: Request) -> Result<Rendered, Diagnostics> {
     let identity = [request.run_name, &pipeline.name, &pipeline.namespace, environment];
     let mut scope = Scope::new(bindings, identity, clock.clone(), diagnostics);
 
+    let policy = Policy::resolve(&layers, &clock, &mut scope);
+    set_previous_time(&request, policy.schedule.as_ref(), &mut scope);
+    // What the schedule, the metadata and the operator's defaults name is no part of the revision.
+    let named_by_schedule = std::mem::take(&mut scope.named);
+
     let written_application = Written::of(&layers);
-    let program =
+    let mut program =
         program::resolve(spec, written_application.has("mainApplicationFile"), config_maps, &mut scope);
     let own_application = written_application.resolve(program.is_own_application, &mut scope);
-    // What the schedule, the metadata and the operator's defaults name, from here on, is no part of the revision.
+    program.names_previous_time = plan::names_any(&[name::PREVIOUS_TIME], &program.files, &scope);
     let named = scope.named.clone();
+    scope.named.extend(named_by_schedule);
     let sources = Sources {
         written: &written_application,
         own: own_application,
         defaults: request.application_defaults,
         namespace: &pipeline.namespace,
-        has_parallel_runs: order::is_parallel(&layers),
+        policy: &policy,
         name_length: names::usual_length(&pipeline.name, environment)
             .max(names::child(request.run_name).len()),
         zone: policy::place_of_time_zone(&layers).map(|place| (clock.zone.clone(), place)),
     };
     let application = Application::assemble(sources, &program, &mut scope);
     let metadata = Metadata::resolve(&layers, &mut scope);
-    let policy = Policy::resolve(&layers, &clock, &mut scope);
     order::check_parallelism(&layers, &program, application.is_stream, &mut scope.diagnostics);
+    order::warn_of_skipped_times(&layers, &policy, &program, &mut scope.diagnostics);
+    incremental::check(&layers, &policy, &program, application.is_stream, &mut scope.diagnostics);
     let refusals = refuse_wrong_paths(&program, &policy, &mut scope);
     let usage = usage::settle(&program, named, &mut scope);
     if scope.diagnostics.has_errors() {
@@ -123,6 +135,8 @@ pub fn render(request: Request) -> Result<Rendered, Diagnostics> {
 
     let revision = revision::of(&program, &written_application, &usage, &clock.zone, &scope);
     let is_stream = application.is_stream;
+    let has_batches = policy.incremental.as_ref().is_some_and(|incremental| incremental.batch_size > 1);
+    let uses_window = program.names_previous_time || has_batches;
     let objects = Objects::build(&request, &revision, &program, application, metadata, &usage);
     if objects.size() > limits::RUN_BYTES {
         return Err(too_large().at(&Place::spec()).into());
@@ -138,9 +152,22 @@ pub fn render(request: Request) -> Result<Rendered, Diagnostics> {
         secrets,
         policy,
         is_stream,
+        uses_window,
         warnings,
         refusals,
     })
+}
+
+fn set_previous_time(request: &Request, schedule: Option<&Schedule>, scope: &mut Scope) {
+    let given = request.overrides.previous_time;
+    if let Some(given) = given.filter(|given| *given >= request.time) {
+        let cause = format!("the previous time {given} is not before the run's time {}", request.time);
+        scope
+            .report(Fault::new(cause, "give the start of the run's window"), &Place::root(Origin::RunValues));
+    }
+    if let Some(time) = given.or_else(|| schedule?.previous(request.time)) {
+        scope.set_previous_time(time);
+    }
 }
 
 /// A pipeline that only users start may leave a value empty, for each run to give.

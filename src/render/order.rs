@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use super::policy::{inherited, trigger};
+use super::policy::{Policy, inherited, trigger};
 use super::program::Program;
 use crate::api::{PipelineSpec, Trigger, names};
 use crate::diagnostic::{Diagnostics, Fault, Place, quoted};
@@ -54,8 +54,23 @@ pub(super) fn check_after(layers: &[Layer], diagnostics: &mut Diagnostics) {
     }
 }
 
-pub(super) fn is_parallel(layers: &[Layer]) -> bool {
-    inherited(layers, |policy| policy.parallelism).is_some_and(|(places, _)| places > 1)
+/// A written `catchUp` says that skipping is meant.
+pub(super) fn warn_of_skipped_times(
+    layers: &[Layer],
+    policy: &Policy,
+    program: &Program,
+    diagnostics: &mut Diagnostics,
+) {
+    let Some((_, place)) = inherited(layers, |policy| policy.after.as_ref()) else { return };
+    let is_settled = policy.incremental.is_some() || inherited(layers, |policy| policy.catch_up).is_some();
+    if program.dataflow.uses_the_runs_time && !is_settled && !followed(layers).is_empty() {
+        let cause = "this plan uses the run's time, but a follower that is not incremental skips times, and their rows";
+        let schedule = if policy.schedule.is_some() { "" } else { " and a `schedule`" };
+        let remedy = format!(
+            "add `incremental: {{}}`{schedule}; if only the latest time matters, write `catchUp: Latest`"
+        );
+        diagnostics.push(Fault::new(cause, remedy).on_key().at(&place.key("after")).warning());
+    }
 }
 
 pub(super) fn check_parallelism(

@@ -3,6 +3,7 @@
 use jiff::SignedDuration;
 use jiff::tz::TimeZone;
 
+use super::incremental::Incremental;
 use super::order;
 use crate::api::{CatchUp, OnOverlap, OnSecretChange, PipelineSpec, RunPolicy, Trigger};
 use crate::diagnostic::{Diagnostics, Fault, Place, quoted};
@@ -16,13 +17,14 @@ pub struct Policy {
     /// Set whatever the trigger is, since `backfill` takes its slots from here too.
     pub schedule: Option<Schedule>,
     pub catch_up: CatchUp,
+    pub incremental: Option<Incremental>,
     pub parallelism: usize,
     pub on_overlap: Option<OnOverlap>,
     pub on_secret_change: Option<OnSecretChange>,
 }
 
 /// The settings that hold even while the rest of a pipeline is broken.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Housekeeping {
     pub is_suspended: bool,
     pub history_limit: usize,
@@ -33,6 +35,8 @@ pub struct Housekeeping {
     pub trigger: Trigger,
     /// The pipelines that it follows. A success that comes while it is broken must not be lost on it.
     pub after: Vec<String>,
+    pub has_schedule: bool,
+    pub incremental: Option<Incremental>,
 }
 
 impl Housekeeping {
@@ -49,6 +53,8 @@ impl Housekeeping {
                 .and_then(|(text, _)| duration::parse(text).ok()),
             trigger: trigger(&layers),
             after: order::followed(&layers),
+            has_schedule: inherited(&layers, |policy| policy.schedule.as_ref()).is_some(),
+            incremental: Incremental::of(&layers, &mut Diagnostics::default()),
         }
     }
 }
@@ -82,6 +88,7 @@ impl Policy {
         Policy {
             trigger: trigger(layers),
             schedule,
+            incremental: Incremental::of(layers, &mut scope.diagnostics),
             parallelism: inherited(layers, |policy| policy.parallelism).map_or(1, |(set, _)| set.into()),
             catch_up: inherited(layers, |policy| policy.catch_up).map_or(CatchUp::Latest, |(set, _)| set),
             on_overlap: inherited(layers, |policy| policy.on_overlap).map(|(set, _)| set),

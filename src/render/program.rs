@@ -29,6 +29,8 @@ pub struct Program {
     /// The connectors that it is known to use.
     pub needs: Vec<Need>,
     pub dataflow: Dataflow,
+    /// Whether it, or its application, is seen to use `run.previousTime`.
+    pub names_previous_time: bool,
     /// All of it as it was written, for the revision.
     pub written: Value,
 }

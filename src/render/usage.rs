@@ -64,7 +64,7 @@ impl Usage {
         match scope.lookup(&name, &declared_at) {
             Lookup::Value(value) => {
                 let type_name = match name.as_str() {
-                    "run.time" => "timestamp".to_owned(),
+                    "run.time" | name::PREVIOUS_TIME => "timestamp".to_owned(),
                     "run.date" => "date".to_owned(),
                     _ => scope.type_name(&name),
                 };

@@ -29,6 +29,11 @@ impl Range {
         Range { after, until }
     }
 
+    /// It holds no slot but `time`.
+    pub fn only(time: Timestamp) -> Self {
+        Range::new(just_before(time), time)
+    }
+
     pub fn up_to(until: Timestamp) -> Self {
         Range::new(Timestamp::MIN, until)
     }
@@ -43,6 +48,10 @@ impl Range {
 
     pub fn contains(self, time: Timestamp) -> bool {
         self.after < time && time <= self.until
+    }
+
+    pub fn overlaps(self, other: Range) -> bool {
+        self.after.max(other.after) < self.until.min(other.until)
     }
 
     pub fn hull(self, other: Range) -> Range {
@@ -147,7 +156,11 @@ impl TimeSet {
     }
 
     pub fn overlaps(&self, range: Range) -> bool {
-        !range.is_empty() && self.reaching_past(range.after).is_some_and(|own| own.after < range.until)
+        self.reaching_past(range.after).is_some_and(|own| own.overlaps(range))
+    }
+
+    pub fn add(&mut self, range: Range) {
+        *self = self.ranges().chain([range]).collect();
     }
 
     pub fn or(&self, other: &TimeSet) -> TimeSet {

@@ -16,7 +16,8 @@ use crate::document::{Object, shape, weight};
 pub use rows::Rows;
 pub use wiring::wire;
 
-const FIELDS: [&str; 7] = ["name", "pipeline", "environment", "values", "time", "given", "expect"];
+const FIELDS: [&str; 8] =
+    ["name", "pipeline", "environment", "values", "time", "previousTime", "given", "expect"];
 
 /// Gives the text of a file that a test names.
 pub type ReadFile<'a> = dyn Fn(&str) -> Result<String, Fault> + 'a;
@@ -27,6 +28,7 @@ pub struct Trial {
     pub environment: Option<String>,
     pub values: Object,
     pub time: Option<String>,
+    pub previous_time: Option<String>,
     pub tables: Tables,
 }
 
@@ -55,7 +57,12 @@ impl Trial {
                 &place(field),
             )
         };
-        let mut trial = Trial { environment: text("environment"), time: text("time"), ..Trial::default() };
+        let mut trial = Trial {
+            environment: text("environment"),
+            time: text("time"),
+            previous_time: text("previousTime"),
+            ..Trial::default()
+        };
         match text("pipeline") {
             Some(name) => trial.pipeline = name,
             None => faults.push(

@@ -150,6 +150,32 @@ spec:
                           minimum: 0.0
                           nullable: true
                           type: integer
+                        incremental:
+                          description: Makes every slot of `schedule` one that must succeed, so that none is skipped and a repair travels down from the upstreams. `{}` will do.
+                          nullable: true
+                          properties:
+                            batchSize:
+                              description: How many adjacent slots one run may take; 1 by default. Its window begins at `run.previousTime`.
+                              format: int32
+                              maximum: 10000.0
+                              minimum: 1.0
+                              nullable: true
+                              type: integer
+                            except:
+                              description: 'Slots that need not succeed: days, times, and ranges such as `2025-04-18..2025-04-21`.'
+                              items:
+                                type: string
+                              nullable: true
+                              type: array
+                            inOrder:
+                              description: Whether a slot waits until those before it have succeeded; false by default.
+                              nullable: true
+                              type: boolean
+                            since:
+                              description: The first slot, as a day in `timeZone` or a time in RFC 3339. By default, the first slot after this was applied. A pipeline that is deleted and created again owes every slot since then anew.
+                              nullable: true
+                              type: string
+                          type: object
                         onOverlap:
                           description: Whether a due run lets the current one finish (`Wait`, the default for batch) or stops it (`Replace`, the default for streams).
                           enum:
@@ -172,7 +198,7 @@ spec:
                           nullable: true
                           type: integer
                         parallelism:
-                          description: How many runs may have a driver at once; 1 by default. The operator has at most one of them. Not for streams and declarative pipelines.
+                          description: How many runs may have a driver at once; 1 by default. Unless the pipeline is incremental, the operator has at most one of them. Not for streams and declarative pipelines.
                           format: int32
                           maximum: 100.0
                           minimum: 1.0
@@ -417,6 +443,32 @@ spec:
                     minimum: 0.0
                     nullable: true
                     type: integer
+                  incremental:
+                    description: Makes every slot of `schedule` one that must succeed, so that none is skipped and a repair travels down from the upstreams. `{}` will do.
+                    nullable: true
+                    properties:
+                      batchSize:
+                        description: How many adjacent slots one run may take; 1 by default. Its window begins at `run.previousTime`.
+                        format: int32
+                        maximum: 10000.0
+                        minimum: 1.0
+                        nullable: true
+                        type: integer
+                      except:
+                        description: 'Slots that need not succeed: days, times, and ranges such as `2025-04-18..2025-04-21`.'
+                        items:
+                          type: string
+                        nullable: true
+                        type: array
+                      inOrder:
+                        description: Whether a slot waits until those before it have succeeded; false by default.
+                        nullable: true
+                        type: boolean
+                      since:
+                        description: The first slot, as a day in `timeZone` or a time in RFC 3339. By default, the first slot after this was applied. A pipeline that is deleted and created again owes every slot since then anew.
+                        nullable: true
+                        type: string
+                    type: object
                   onOverlap:
                     description: Whether a due run lets the current one finish (`Wait`, the default for batch) or stops it (`Replace`, the default for streams).
                     enum:
@@ -439,7 +491,7 @@ spec:
                     nullable: true
                     type: integer
                   parallelism:
-                    description: How many runs may have a driver at once; 1 by default. The operator has at most one of them. Not for streams and declarative pipelines.
+                    description: How many runs may have a driver at once; 1 by default. Unless the pipeline is incremental, the operator has at most one of them. Not for streams and declarative pipelines.
                     format: int32
                     maximum: 100.0
                     minimum: 1.0
@@ -613,6 +665,9 @@ spec:
                           time:
                             description: The `run.time` that the operator claimed it for.
                             type: string
+                          window:
+                            description: The slots that its outcome counts for, as `start/end`.
+                            type: string
                         required:
                         - phase
                         - run
@@ -719,16 +774,150 @@ spec:
                         type: string
                       description: The UID and resourceVersion of each Secret that the run started with, when a change restarts it.
                       type: object
+                    seenSuccesses:
+                      additionalProperties:
+                        format: int64
+                        type: integer
+                      description: With the trigger After, the `successes.count` that it has seen of each upstream.
+                      type: object
                     sequence:
                       description: How many runs the operator has claimed.
                       format: int64
                       type: integer
                     skipped:
-                      description: The slots that `catchUp` last left out.
+                      description: The slots that `catchUp` last left out, or the upstreams' times that `after` did.
                       type: string
                     slot:
                       description: The slot that the operator's latest run was claimed for, if it was for one.
                       type: string
+                    slots:
+                      description: Which slots have succeeded, in an environment that has or had a schedule.
+                      properties:
+                        failedWithin:
+                          description: In these ranges, each slot that has not succeeded has failed.
+                          items:
+                            type: string
+                          type: array
+                        incremental:
+                          description: How far an incremental environment has come.
+                          properties:
+                            appliedTime:
+                              description: When the environment became incremental.
+                              type: string
+                            backlogSince:
+                              description: Since when it has been catching up. A later slot goes ahead of the earlier ones.
+                              type: string
+                            blockedWithin:
+                              description: In these ranges, each slot that has not succeeded waits for one that has failed or was missed.
+                              items:
+                                type: string
+                              type: array
+                            failedSlots:
+                              description: How many slots have failed, and have neither succeeded since nor been excepted.
+                              format: int64
+                              type: integer
+                            lastFailure:
+                              description: The cause of the latest failure, since its run may be pruned.
+                              properties:
+                                message:
+                                  description: Which run it was, and why it ended.
+                                  type: string
+                                slots:
+                                  description: The run's slots, as `start/end`.
+                                  type: string
+                              required:
+                              - message
+                              - slots
+                              type: object
+                            owedAfter:
+                              description: Where the window of its first slot begins.
+                              type: string
+                            owedRuns:
+                              description: How many runs those take.
+                              format: int64
+                              type: integer
+                            owedSlots:
+                              description: How many slots it has yet to run, with those that are running and without the failed ones.
+                              format: int64
+                              type: integer
+                            revision:
+                              description: The present revision.
+                              type: string
+                            since:
+                              description: The `since` of the spec, if it has one.
+                              type: string
+                            stale:
+                              description: The slots whose run was too early for what comes before them. They are owed again once that has succeeded.
+                              items:
+                                type: string
+                              type: array
+                            triedWithin:
+                              description: In these ranges, each slot that has not succeeded has failed at that revision.
+                              items:
+                                type: string
+                              type: array
+                            upstreams:
+                              description: What it has seen of each upstream's record.
+                              items:
+                                properties:
+                                  pipeline:
+                                    description: The upstream's name.
+                                    type: string
+                                  ranWithout:
+                                    description: The follower's latest successful slot from before it followed this upstream.
+                                    type: string
+                                  repair:
+                                    description: The number of its latest repair.
+                                    format: int64
+                                    type: integer
+                                  startTime:
+                                    description: The `startTime` of its record. Another one means that the upstream was created again.
+                                    type: string
+                                required:
+                                - pipeline
+                                - repair
+                                - startTime
+                                type: object
+                              type: array
+                          required:
+                          - appliedTime
+                          - owedAfter
+                          - revision
+                          type: object
+                        knownSince:
+                          description: To stay small, the record has forgotten the slots up to this time. They are not run again.
+                          type: string
+                        repairs:
+                          description: The latest slots whose rows changed after followers could have read them, oldest first.
+                          items:
+                            properties:
+                              number:
+                                description: It counts up, so that followers can tell what is new to them.
+                                format: int64
+                                type: integer
+                              slots:
+                                description: Its slots, as `start/end`.
+                                type: string
+                            required:
+                            - number
+                            - slots
+                            type: object
+                          type: array
+                        schedule:
+                          description: The latest schedule, with its time zone.
+                          type: string
+                        startTime:
+                          description: When the record began. An earlier slot is unknown, unless a run has shown otherwise.
+                          type: string
+                        succeeded:
+                          description: 'The slots that have succeeded: in each `start/end`, those after `start` up to `end`.'
+                          items:
+                            type: string
+                          type: array
+                      required:
+                      - schedule
+                      - startTime
+                      type: object
                     stalled:
                       description: Whether that state is a stalled one.
                       type: boolean
@@ -738,9 +927,30 @@ spec:
                     stream:
                       description: Whether that run is a stream.
                       type: boolean
+                    successes:
+                      description: Its latest successes, so that followers can say which they pass over.
+                      properties:
+                        count:
+                          description: How many runs without values of their own have succeeded.
+                          format: int64
+                          type: integer
+                        times:
+                          description: The `run.time` of the last few, in the order in which they ended.
+                          items:
+                            type: string
+                          type: array
+                      required:
+                      - count
+                      - times
+                      type: object
                     time:
                       description: The `run.time` that the operator's latest run has from its upstreams, or from a blocked run that it replaces.
                       type: string
+                    upstreamSchedules:
+                      description: With the trigger After, the schedules that it follows through its upstreams.
+                      items:
+                        type: string
+                      type: array
                     upstreams:
                       description: With the trigger After, the success of each upstream that starts no further run.
                       items:
@@ -755,8 +965,14 @@ spec:
                         - pipeline
                         type: object
                       type: array
+                    usersNext:
+                      description: Whether the operator's latest run went ahead of a user's, which then goes next.
+                      type: boolean
                     waitingSlot:
                       description: The due slot that has had to wait for an upstream. It is missed only once the next is due.
+                      type: string
+                    waitingTime:
+                      description: With the trigger After, the time for which it waits for the slower of its upstreams.
                       type: string
                   required:
                   - name
@@ -851,6 +1067,11 @@ spec:
                 maxLength: 63
                 minLength: 1
                 type: string
+              previousTime:
+                description: 'The run''s `run.previousTime`, in RFC 3339, where its window begins. Unset: the schedule''s slot before `time`.'
+                format: date-time
+                nullable: true
+                type: string
               time:
                 description: 'The run''s `run.time`, in RFC 3339, and its place in the queue. Unset: its creation time.'
                 format: date-time
@@ -866,7 +1087,7 @@ spec:
             type: object
             x-kubernetes-validations:
             - message: only cancel can change; create another run instead
-              rule: self.pipeline == oldSelf.pipeline && has(self.environment) == has(oldSelf.environment) && (!has(self.environment) || self.environment == oldSelf.environment) && has(self.values) == has(oldSelf.values) && (!has(self.values) || self.values == oldSelf.values) && has(self.time) == has(oldSelf.time) && (!has(self.time) || self.time == oldSelf.time) && has(self.fullRefresh) == has(oldSelf.fullRefresh) && (!has(self.fullRefresh) || self.fullRefresh == oldSelf.fullRefresh)
+              rule: self.pipeline == oldSelf.pipeline && has(self.environment) == has(oldSelf.environment) && (!has(self.environment) || self.environment == oldSelf.environment) && has(self.values) == has(oldSelf.values) && (!has(self.values) || self.values == oldSelf.values) && has(self.time) == has(oldSelf.time) && (!has(self.time) || self.time == oldSelf.time) && has(self.previousTime) == has(oldSelf.previousTime) && (!has(self.previousTime) || self.previousTime == oldSelf.previousTime) && has(self.fullRefresh) == has(oldSelf.fullRefresh) && (!has(self.fullRefresh) || self.fullRefresh == oldSelf.fullRefresh)
             - message: cancel cannot be unset; create another run instead
               rule: '!has(oldSelf.cancel) || !oldSelf.cancel || (has(self.cancel) && self.cancel)'
           status:

@@ -24,6 +24,13 @@ spec:
           annotations:
             summary: "{{ $subject }} is stalled."
             description: {{ quote $remedy }}
+        - alert: SparkPipelineSlotsFailed
+          expr: {{ $each }} (sparkpipe_pipeline_failed_slots{{ $job }}) > 0
+          for: 5m
+          labels: {severity: warning}
+          annotations:
+            summary: "{{ $subject }} has slots that failed, and their rows are missing."
+            description: {{ $remedy | replace "status" "slots" | quote }}
         - alert: SparkPipelineLate
           expr: {{ $each }} (sparkpipe_pipeline_due_slot_age_seconds{{ $job }}) > {{ int64 ($rule.lateAfterSeconds | default 1800) }}
           labels: {severity: warning}

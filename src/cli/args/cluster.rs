@@ -29,6 +29,9 @@ pub struct Trigger {
     /// The run's time, as 2024-01-31 or in RFC 3339 [default: now]
     #[arg(long, value_parser = Moment::parse)]
     pub time: Option<Moment>,
+    /// Where the run's window begins [default: the schedule's slot before its time]
+    #[arg(long, value_name = "TIME", value_parser = Moment::parse)]
+    pub previous_time: Option<Moment>,
     /// Wait for the run to end, and exit with 1 unless it succeeds
     #[arg(long)]
     pub wait: bool,
@@ -39,17 +42,20 @@ pub struct Trigger {
 #[derive(Args)]
 pub struct Backfill {
     /// The first day or time, in the pipeline's time zone
-    #[arg(long, value_name = "DATE", value_parser = Moment::parse)]
-    pub from: Moment,
+    #[arg(long, value_name = "DATE", value_parser = Moment::parse, required_unless_present = "missing")]
+    pub from: Option<Moment>,
     /// The last day or time, which is included
-    #[arg(long, value_name = "DATE", value_parser = Moment::parse)]
-    pub to: Moment,
+    #[arg(long, value_name = "DATE", value_parser = Moment::parse, required_unless_present = "missing")]
+    pub to: Option<Moment>,
+    /// Only the slots that have not succeeded; without --from and --to, all that the pipeline knows of
+    #[arg(long)]
+    pub missing: bool,
     #[command(flatten)]
     pub values: Values,
     /// Delete the finished runs of this same backfill, and create them again
     #[arg(long)]
     pub rerun: bool,
-    /// List the runs, and create none
+    /// List the runs and what would follow downstream, and create none
     #[arg(long)]
     pub dry_run: bool,
     /// Follow the runs to their end, and exit with 1 unless all succeed
@@ -108,6 +114,21 @@ pub struct Status {
     pub environment: Option<String>,
     #[command(flatten)]
     pub connection: Connection,
+}
+
+#[derive(Args)]
+pub struct Slots {
+    /// The first day or time, in the pipeline's time zone [default: its first slot]
+    #[arg(long, value_name = "DATE", value_parser = Moment::parse)]
+    pub from: Option<Moment>,
+    /// The last day or time, which is included [default: now]
+    #[arg(long, value_name = "DATE", value_parser = Moment::parse)]
+    pub to: Option<Moment>,
+    /// For people or for programs
+    #[arg(short, long, default_value = "text", value_name = "FORMAT")]
+    pub output: Format,
+    #[command(flatten)]
+    pub target: Target,
 }
 
 #[derive(Args)]

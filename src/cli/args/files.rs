@@ -36,6 +36,9 @@ pub struct Files {
     /// The run's time, as 2024-01-31 or in RFC 3339 [default: now]
     #[arg(long, value_parser = Moment::parse)]
     pub time: Option<Moment>,
+    /// Where the run's window begins [default: the schedule's slot before its time]
+    #[arg(long, value_name = "TIME", value_parser = Moment::parse)]
+    pub previous_time: Option<Moment>,
     #[command(flatten)]
     pub values: Values,
     #[command(flatten)]

@@ -95,7 +95,8 @@ Repeating the command starts only the runs that do not exist yet.
 
 Examples:
   sparkpipe backfill orders --from 2024-01-01 --to 2024-01-31 --dry-run
-  sparkpipe backfill orders --from 2024-01-01 --to 2024-01-31 --rerun --wait")]
+  sparkpipe backfill orders --from 2024-01-01 --to 2024-01-31 --rerun --wait
+  sparkpipe backfill orders --missing")]
     Backfill(Backfill),
     /// Start a new run with a finished one's time and values, at the present revision
     #[command(after_help = "Examples:\n  sparkpipe retry orders-prod-7-0f0f30 --wait")]
@@ -117,6 +118,11 @@ Examples:
     /// Show every pipeline, or each environment of one with its recent runs
     #[command(after_help = "Examples:\n  sparkpipe status\n  sparkpipe status orders -n data -o json")]
     Status(Status),
+    /// Draw a calendar of a pipeline's slots, and which of them have succeeded
+    #[command(
+        after_help = "Examples:\n  sparkpipe slots orders\n  sparkpipe slots orders --from 2024-01-01 -o json"
+    )]
+    Slots(Slots),
     /// Print the driver's log of a pipeline's latest run, or of a run
     #[command(after_help = "Examples:\n  sparkpipe logs orders -e prod -f")]
     Logs(Logs),

@@ -33,8 +33,8 @@ fn upstreams_of_each(previewer: &mut Previewer, wanted: Option<&str>) -> Result<
         let Some(subject) = previewer.subject(index)? else { continue };
         let outline = Outline::of(&subject.pipeline.spec, None);
         let is_wanted = |name: &str| wanted.is_none_or(|wanted| outline.counterpart(wanted) == Some(name));
-        let lists = outline.after.iter().filter(|(environment, _)| is_wanted(environment));
-        all.entry(subject.pipeline.name).or_default().extend(lists.flat_map(|(_, names)| names.clone()));
+        let lists = outline.environments.iter().filter(|(environment, _)| is_wanted(environment));
+        all.entry(subject.pipeline.name).or_default().extend(lists.flat_map(|(_, own)| own.after.clone()));
     }
     previewer.report.flush().map(|()| all)
 }

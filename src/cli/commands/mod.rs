@@ -16,6 +16,7 @@ mod render;
 mod retry;
 mod run;
 mod schema;
+mod slots;
 mod status;
 mod submit;
 mod suspend;
@@ -47,6 +48,7 @@ pub fn run(command: Command) -> Result<ExitCode, Error> {
         Command::Suspend(arguments) => block_on(suspend::run(&arguments, true)),
         Command::Resume(arguments) => block_on(suspend::run(&arguments, false)),
         Command::Status(arguments) => block_on(status::run(&arguments)),
+        Command::Slots(arguments) => block_on(slots::run(&arguments)),
         Command::Logs(arguments) => block_on(logs::run(&arguments)),
         Command::Operator(arguments) => block_on(operator::run(arguments)),
         Command::NameReferences(paths) => name_references::run(&paths),

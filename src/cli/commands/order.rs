@@ -27,11 +27,12 @@ const MOST_CREATES: u32 = 6;
 /// Runs to be made of one environment of a live pipeline.
 pub struct Order {
     pub session: Session,
-    live: LivePipeline,
+    pub live: LivePipeline,
     pipeline: Pipeline,
     pub environment: String,
     pub values: Object,
     pub full_refresh: Option<FullRefresh>,
+    pub previous_time: Option<Timestamp>,
 }
 
 impl Order {
@@ -72,7 +73,7 @@ impl Order {
             )),
         };
         let environment = environment?.to_owned();
-        Ok(Order { session, live, pipeline, environment, values, full_refresh: None })
+        Ok(Order { session, live, pipeline, environment, values, full_refresh: None, previous_time: None })
     }
 
     pub fn zone(&self) -> jiff::tz::TimeZone {
@@ -95,6 +96,7 @@ impl Order {
         let overrides = Overrides {
             values: self.values.clone(),
             full_refresh: self.full_refresh.clone(),
+            previous_time: self.previous_time,
             ..Overrides::default()
         };
         let request = Request {
@@ -137,7 +139,12 @@ impl Order {
     pub async fn start_one(&self, origin: &str, time: Option<Timestamp>, waits: bool) -> Result<(), Error> {
         let suffix: String = std::iter::repeat_with(fastrand::lowercase).take(6).collect();
         let name = self.name(&suffix);
-        self.check(&name, time.unwrap_or(Timestamp::now())).await?;
+        let rendered = self.check(&name, time.unwrap_or(Timestamp::now())).await?;
+        if self.previous_time.is_some() && !rendered.uses_window && origin == names::BY_TRIGGER {
+            output::note(
+                "warning: nothing is seen to use `run.previousTime`, so the run counts for its own slot alone",
+            );
+        }
         self.create(&name, origin, time).await?;
         output::print(format!("{name}\n"))?;
         if !waits {
@@ -155,6 +162,7 @@ impl Order {
             values: (!self.values.is_empty()).then(|| self.values.clone()),
             time: time.map(|time| time.to_string()),
             full_refresh: self.full_refresh.clone(),
+            previous_time: self.previous_time.map(|time| time.to_string()),
             cancel: None,
         };
         // Owned, so that it goes with its pipeline; not controlled, since it is the user's.

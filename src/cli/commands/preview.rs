@@ -28,7 +28,8 @@ pub struct Previewer {
     pub cluster: Option<(Runtime, Session)>,
     /// The run's, unless it is now.
     pub time: Option<Moment>,
-    now: Timestamp,
+    pub previous_time: Option<Moment>,
+    pub now: Timestamp,
 }
 
 /// One environment of one pipeline, resolved.
@@ -69,7 +70,17 @@ impl Previewer {
             cluster.as_ref().map(|(_, session)| &session.namespace).or(files.connection.namespace.as_ref());
         let namespace = namespace.cloned().unwrap_or("default".to_owned());
         let now = Timestamp::from_second(Timestamp::now().as_second()).unwrap_or_default();
-        Ok(Previewer { workspace, report, defaults, overrides, namespace, cluster, time: files.time, now })
+        Ok(Previewer {
+            workspace,
+            report,
+            defaults,
+            overrides,
+            namespace,
+            cluster,
+            time: files.time,
+            previous_time: files.previous_time,
+            now,
+        })
     }
 
     pub fn subject(&mut self, index: usize) -> Result<Option<Subject>, Error> {
@@ -115,15 +126,18 @@ impl Previewer {
     ) -> Result<Rendered, Diagnostics> {
         let Subject { pipeline, config_maps, .. } = subject;
         let local_name = names::with_suffix(&format!("{}-{environment}", pipeline.name), "local");
-        let time = self.time.map(|moment| moment.start(&policy::zone_of(&pipeline.spec, environment)));
+        let start = |moment: Option<Moment>| {
+            let time = moment.map(|moment| moment.start(&policy::zone_of(&pipeline.spec, environment)));
+            time.transpose().map_err(|fault| fault.at(&Place::root(Origin::RunValues)))
+        };
         render::render(Request {
             pipeline,
             config_maps,
             environment,
             application_defaults: &self.defaults.fields,
             run_name: run_name.unwrap_or(&local_name),
-            time: time.unwrap_or(Ok(self.now)).map_err(|fault| fault.at(&Place::root(Origin::RunValues)))?,
-            overrides: &self.overrides,
+            time: start(self.time)?.unwrap_or(self.now),
+            overrides: &Overrides { previous_time: start(self.previous_time)?, ..self.overrides.clone() },
         })
     }
 

@@ -21,5 +21,6 @@ pub async fn run(arguments: &Retry) -> Result<(), Error> {
     let values = run.spec.values.clone().unwrap_or_default();
     let mut order = Order::prepare(session, &run.spec.pipeline, run.environment(), values).await?;
     order.full_refresh = run.spec.full_refresh.clone();
+    order.previous_time = run.previous_time();
     order.start_one(names::BY_RETRY, Some(run.time()), arguments.wait).await
 }

@@ -10,6 +10,7 @@ use crate::cli::args::{Format, Status};
 use crate::cli::connection::{LivePipeline, LiveRun, Session};
 use crate::cli::{Error, output};
 use crate::controller::Kind;
+use crate::decide::slots;
 use crate::diagnostic::quoted;
 
 const RUNS_SHOWN: usize = 10;
@@ -34,6 +35,10 @@ struct Environment<'a> {
     revision: Option<&'a str>,
     next_schedule_time: Option<Timestamp>,
     skipped: Option<&'a str>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    holes: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    known_since: Option<Timestamp>,
     stalled: bool,
     last_success: Option<&'a LastSuccess>,
     /// The unfinished ones first, then the latest.
@@ -123,6 +128,8 @@ impl<'a> Overview<'a> {
             revision: entry.revision.as_deref(),
             next_schedule_time: entry.next_schedule_time,
             skipped: entry.skipped.as_deref(),
+            holes: pipeline.coverage(entry).and_then(|coverage| coverage.holes(Timestamp::now())),
+            known_since: entry.slots.as_ref().and_then(|record| record.known_since),
             stalled: entry.stalled,
             last_success: entry.last_success.as_ref(),
             runs: own_runs
@@ -158,7 +165,7 @@ impl<'a> Overview<'a> {
         let ready = if self.ready { "yes" } else { "no" };
         let row = |environment: &str, reason: Option<Reason>, success: Option<&LastSuccess>, why: &str| {
             let reason = reason.unwrap_or(Reason::Unknown).to_string();
-            let success = success.map_or("-".to_owned(), |success| success.completion_time.to_string());
+            let success = success.map_or("-".to_owned(), |success| success.time.to_string());
             [self.name, ready, environment, &reason, &success, why.lines().next().unwrap_or_default()]
                 .map(str::to_owned)
         };
@@ -181,6 +188,8 @@ impl Environment<'_> {
             text += &format!("  the next slot is {slot}\n");
         }
         text.extend(self.skipped.map(indented));
+        text.extend(self.holes.as_deref().map(indented));
+        text.extend(self.known_since.map(|time| indented(&slots::forgotten(time))));
         if let Some(LastSuccess { run, time, .. }) = self.last_success {
             text += &indented(&format!("the last success is {run}, for {time}"));
         }

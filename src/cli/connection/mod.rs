@@ -13,9 +13,11 @@ use super::Error;
 use super::args::{self, Connection};
 use crate::api::{ApiError, EnvironmentStatus, Phase, PipelineStatus, RunSpec, RunStatus, crd};
 use crate::controller::{Cluster, Kind};
+use crate::decide::slots::Coverage;
 use crate::diagnostic::{Fault, choices, did_you_mean, quoted};
 use crate::document;
 use crate::parameters::ConfigMaps;
+use crate::render::policy::Housekeeping;
 use crate::render::{self, environments};
 
 pub struct Session {
@@ -135,6 +137,31 @@ impl LivePipeline {
         Ok(vec![entry])
     }
 
+    /// What the status says of the slots of an environment that has a schedule.
+    pub fn coverage(&self, entry: &EnvironmentStatus) -> Option<Coverage> {
+        entry.slots.as_ref()?;
+        let Ok(pipeline) = self.decode() else { return Coverage::of(entry, None) };
+        let settings = Housekeeping::of(&pipeline.spec, &entry.name);
+        Coverage::of(entry, settings.incremental.as_ref()).filter(|_| settings.has_schedule)
+    }
+
+    /// The same, or else why there is none.
+    pub fn require_coverage(&self, environment: &str) -> Result<Coverage, Fault> {
+        let entry = self.status.environments.iter().find(|entry| entry.name == environment);
+        entry.and_then(|entry| self.coverage(entry)).ok_or_else(|| {
+            let name = &self.metadata.name;
+            if self.decode().is_ok_and(|pipeline| !Housekeeping::of(&pipeline.spec, environment).has_schedule)
+            {
+                return Fault::new(
+                    format!("{name} has no schedule, and so no slots"),
+                    "set `runPolicy.schedule`",
+                );
+            }
+            let cause = format!("the operator has made no record of the slots of {name} yet");
+            Fault::new(cause, format!("see why with `sparkpipe status {name}`"))
+        })
+    }
+
     /// The environments that the operator runs, which may depend on its flags.
     pub fn active(&self) -> Vec<&str> {
         self.status.active.iter().flat_map(|names| names.split(',')).collect()
@@ -145,6 +172,10 @@ impl LiveRun {
     /// Its `run.time`.
     pub fn time(&self) -> jiff::Timestamp {
         self.spec.parsed_time().ok().flatten().unwrap_or(self.metadata.creation_timestamp)
+    }
+
+    pub fn previous_time(&self) -> Option<jiff::Timestamp> {
+        self.spec.parsed_previous_time().ok().flatten()
     }
 
     pub fn phase(&self) -> Phase {

@@ -66,7 +66,7 @@ pub fn decode_run(document: &Document, diagnostics: &mut Diagnostics) -> Option<
         diagnostics.extend(misreading.judge(if is_flag { Wants::NumberOrBoolean } else { Wants::Data }));
     }
     let run = crd::decode_run(&spec).map_err(|faults| diagnostics.extend(faults)).ok()?;
-    diagnostics.extend(run.parsed_time().err());
+    diagnostics.extend(run.check_times().err());
     Some(run)
 }
 

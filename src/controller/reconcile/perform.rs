@@ -3,13 +3,14 @@
 use std::collections::HashMap;
 use std::rc::Rc;
 
+use jiff::Timestamp;
 use serde::de::IgnoredAny;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
 use super::inputs::Inputs;
 use super::now;
-use crate::api::{self, ActiveRun, ApiError, PipelineStatus, RunStatus, names};
+use crate::api::{self, ActiveRun, ApiError, EnvironmentStatus, PipelineStatus, RunStatus, names};
 use crate::controller::Operator;
 use crate::controller::cache::Cached;
 use crate::controller::cluster::Kind;
@@ -40,7 +41,9 @@ impl<'a> Performer<'a> {
             Action::RecordPipeline(status) => self.record_pipeline(status, facts).await,
             Action::RecordRun(run, status) => self.record_run(run, status, facts).await,
             Action::Acknowledge(run) => self.acknowledge(run).await,
-            Action::CreateRun { environment, claim } => self.create_run(environment, claim, facts).await,
+            Action::CreateRun { environment, claim, previous_time } => {
+                self.create_run(environment, claim, *previous_time, facts).await
+            }
             Action::Commit { run, environment } => self.commit(run, environment).await,
             Action::CreateApplication { run, environment } => self.create_application(run, environment).await,
             Action::TrySuccessor { environment, sequence } => {
@@ -115,7 +118,14 @@ impl<'a> Performer<'a> {
             }
         }
         let mut entries = facts.pipeline.iter().flat_map(|pipeline| &pipeline.status.environments);
-        let is_for_a_slot = run.is_operators() && entries.any(|entry| entry.slot == Some(run.time));
+        // Catching up on the past says nothing of how late the operator is.
+        let is_past = |entry: &EnvironmentStatus| {
+            entry
+                .incremental()
+                .is_some_and(|it| run.time < it.applied_time || Some(run.time) < entry.last_schedule_time)
+        };
+        let is_for_a_slot =
+            run.is_operators() && entries.any(|entry| entry.slot == Some(run.time) && !is_past(entry));
         self.operator.metrics.run_changed(run, status, is_for_a_slot);
         Ok(Answer::Run(Some(written)))
     }
@@ -137,6 +147,7 @@ impl<'a> Performer<'a> {
         &self,
         environment: &str,
         claim: &ActiveRun,
+        previous_time: Option<Timestamp>,
         facts: &Facts,
     ) -> Result<Answer, ApiError> {
         let pipeline = facts.pipeline.as_ref().ok_or(ApiError::Conflict)?;
@@ -150,6 +161,7 @@ impl<'a> Performer<'a> {
             pipeline: self.key.name.to_string(),
             environment: Some(environment.to_owned()),
             time: claim.time.map(|time| time.to_string()),
+            previous_time: previous_time.map(|time| time.to_string()),
             ..Default::default()
         };
         let metadata = json!({"name": claim.run, "labels": labels});
@@ -161,7 +173,8 @@ impl<'a> Performer<'a> {
     async fn commit(&mut self, run: &Run, environment: &str) -> Result<Answer, ApiError> {
         let values = run.spec().and_then(|spec| spec.values.clone()).unwrap_or_default();
         let full_refresh = run.spec().and_then(|spec| spec.full_refresh.clone());
-        let overrides = Overrides { values, full_refresh, ..Overrides::default() };
+        let overrides =
+            Overrides { values, full_refresh, previous_time: run.previous_time, ..Overrides::default() };
         let rendered = self.inputs.render(self.operator, environment, &run.id.name, run.time, &overrides);
         let objects = match rendered.and_then(|rendered| Ok(rendered.fit_to_run()?)) {
             Ok(rendered) => rendered.objects,

@@ -1,6 +1,5 @@
 //! Reads a run.
 
-use jiff::Timestamp;
 use serde::Deserialize;
 
 use super::View;
@@ -25,18 +24,17 @@ impl View for Run {
 
     fn of(raw: &Raw) -> Self {
         let (id, labels) = (raw.metadata.identity(), &raw.metadata.labels);
-        let (order, time) = match decode(raw) {
-            Ok((spec, time)) => (Ok(spec), time),
-            Err(faults) => (Err(faults.summary()), None),
-        };
-        let values = order.as_ref().ok().and_then(|spec| spec.values.as_ref());
+        let order = decode(raw).map_err(|faults| faults.summary());
+        let spec = order.as_ref().ok();
+        let values = spec.and_then(|spec| spec.values.as_ref());
         let status = parse::<RunStatus>(raw.status.as_deref());
         let run = Run {
             sequence: labels.sequence.as_ref().and_then(|text| text.parse().ok()),
             claimed_by: raw.metadata.controller(api::PIPELINE_KIND).map(Box::from),
             has_values: values.is_some_and(|values| !values.is_empty()),
             is_one_off: matches!(labels.origin.as_deref(), Some(names::BY_TRIGGER | names::BY_RETRY)),
-            time: time.unwrap_or(id.created),
+            time: spec.and_then(|spec| spec.parsed_time().ok()?).unwrap_or(id.created),
+            previous_time: spec.and_then(|spec| spec.parsed_previous_time().ok()?),
             order: Some(Box::new(order)),
             is_readable: status.is_some(),
             status: status.unwrap_or_else(unreadable),
@@ -50,10 +48,10 @@ impl View for Run {
     }
 }
 
-fn decode(raw: &Raw) -> Result<(RunSpec, Option<Timestamp>), Diagnostics> {
+fn decode(raw: &Raw) -> Result<RunSpec, Diagnostics> {
     let spec = crd::decode_run(&parse_spec(raw.spec.as_deref())?)?;
-    let time = spec.parsed_time()?;
-    Ok((spec, time))
+    spec.check_times()?;
+    Ok(spec)
 }
 
 fn unreadable() -> RunStatus {

@@ -1,6 +1,6 @@
 //! Keeps the list of active runs up to date: creates those that are claimed, follows them, and lets them go.
 
-use super::Environment;
+use super::{Environment, stopping};
 use crate::api::{ActiveRun, ApiError, Phase, names};
 use crate::decide::action::{Action, Subject, Verb};
 use crate::decide::facts::{Run, Setback};
@@ -64,26 +64,31 @@ impl<'a> Environment<'_, 'a> {
             self.note_refusal(run::refusal_note(setback)?.about(&format!("cannot create run {name}")));
         } else {
             let (environment, claim) = (self.record.name.clone(), Box::new(active.clone()));
-            self.planner.act(Action::CreateRun { environment, claim });
+            let previous_time = active.window.map(|window| window.after);
+            self.planner.act(Action::CreateRun { environment, claim, previous_time });
             return None;
         }
         self.note_start(active);
         Some(())
     }
 
-    /// Notes what a run of the operator's starts with. That is not known at its claim, since an edit may follow.
+    /// Notes what a run starts with. That is not known when it is admitted, since an edit may follow.
     fn note_start(&mut self, active: &mut ActiveRun) {
+        let (facts, run) = (self.planner.facts, self.object_of(active));
+        let uncommitted = run.filter(|run| active.stop.is_none() && facts.is_uncommitted(run));
+        if let Some((run, resolved)) = uncommitted.zip(self.resolved) {
+            active.window = resolved.window_of(run, self.planner.now);
+            if active.is_operators() {
+                self.set_revision(active, &resolved.revision);
+            }
+        }
         if !active.is_operators() {
             return;
         }
-        let (facts, run) = (self.planner.facts, self.object_of(active));
-        if let Some(resolved) = self.resolved {
-            if !self.has_started(active) || facts.has_done(Verb::CreateApplication, &active.run) {
-                super::stopping::start_with(active, resolved);
-            }
-            if active.stop.is_none() && run.is_some_and(|run| facts.is_uncommitted(run)) {
-                self.set_revision(active, &resolved.revision);
-            }
+        if let Some(resolved) = self.resolved
+            && (!self.has_started(active) || facts.has_done(Verb::CreateApplication, &active.run))
+        {
+            stopping::start_with(active, resolved);
         }
         // The run may have been committed before an edit that made a stream a batch, or the reverse.
         if let Some(application) = run.and_then(|run| facts.application_of(run)) {

@@ -1,46 +1,54 @@
 //! Admits the operator's due run and the users' queued ones, as far as `parallelism` allows.
 
 use std::collections::BTreeSet;
-
-use jiff::Timestamp;
+use std::rc::Rc;
 
 use super::due::Due;
 use super::state::Obstacle;
 use super::{Environment, stopping};
-use crate::api::{ActiveRun, Reason, names};
+use crate::api::{ActiveRun, Reason, Trigger, names};
 use crate::decide::action::{Subject, Verb};
 use crate::decide::facts::{Resolved, Run};
 use crate::decide::occupancy::{self, Others};
 use crate::decide::run;
+use crate::time::{Range, TimeSet};
 
 impl<'a> Environment<'_, 'a> {
-    /// The operator's run goes first, and then the users' in their order.
-    pub(super) fn admit(&mut self, due: Option<Due>) -> Option<()> {
+    /// The operator's runs go first, and then the users' in their order. But once a run for a slot or an upstream
+    /// has gone ahead of a user's, that is next, so that they take turns.
+    pub(super) fn admit(&mut self, due: &[Due]) -> Option<()> {
         let (facts, name) = (self.planner.facts, self.record.name.clone());
-        let capacity = occupancy::capacity(facts, &name);
-        if self.record.unfinished().count() >= capacity {
-            return Some(());
-        }
-        let mut times = self.times_at_work();
-        let due = due.filter(|due| due.run_time().is_none_or(|time| times.insert(time)));
-        let mut queue = run::queue(facts, &name);
-        queue.retain(|run| times.insert(run.time));
-        if due.is_none() && queue.is_empty() {
+        let (capacity, mut queue) = (occupancy::capacity(facts, &name), run::queue(facts, &name));
+        self.record.users_next &= !queue.is_empty();
+        let mut due = Vec::from(due);
+        self.drop_overlapping(&mut due, &mut queue);
+        if self.record.unfinished().count() >= capacity || due.is_empty() && queue.is_empty() {
             return Some(());
         }
         let others = self.others(capacity)?;
         let room = others.leave(capacity).saturating_sub(self.record.unfinished().count());
-        if room == 0 {
-            self.obstacle = self.obstacle.take().or(due.and(others.note()).map(Obstacle::Occupant));
-            return Some(());
+        if room == 0 && !due.is_empty() {
+            self.obstacle = self.obstacle.take().or(others.note().map(Obstacle::Occupant));
         }
-        if let Some((due, resolved)) = due.zip(self.resolved) {
-            self.claim(due, resolved);
-        }
-        for run in queue.into_iter().take(room - usize::from(due.is_some())) {
-            self.admit_users(run)?;
+        for _ in 0..room {
+            let is_operators = !due.is_empty() && (queue.is_empty() || !self.record.users_next);
+            if let Some(resolved) = self.resolved.filter(|_| is_operators) {
+                self.claim(due.remove(0), resolved);
+                self.record.users_next = !queue.is_empty() && resolved.policy.trigger != Trigger::OnChange;
+            } else if !queue.is_empty() {
+                self.admit_users(queue.remove(0))?;
+                self.record.users_next = false;
+            }
+            self.drop_overlapping(&mut due, &mut queue);
         }
         Some(())
+    }
+
+    /// A run that shares times with an active one waits, and lets later ones pass.
+    fn drop_overlapping(&self, due: &mut Vec<Due>, queue: &mut Vec<&Rc<Run>>) {
+        let taken = self.times_at_work();
+        due.retain(|due| due.span().is_none_or(|span| !taken.overlaps(span)));
+        queue.retain(|run| !taken.overlaps(run.span()));
     }
 
     /// The run's name follows from the claim, so that creating it can be repeated.
@@ -59,7 +67,7 @@ impl<'a> Environment<'_, 'a> {
             record.calendar.take(slot, &resolved.policy, self.planner.now);
         }
         if due.uses_successes {
-            record.use_up(pipeline.intent.upstreams(&record.name));
+            record.use_up(pipeline.intent.upstreams(&record.name), due.time);
         }
         let sequence = record.latest.sequence;
         let mut run = ActiveRun {
@@ -67,6 +75,7 @@ impl<'a> Environment<'_, 'a> {
             sequence: Some(sequence),
             revision: Some(resolved.revision.clone()),
             time: due.run_time(),
+            window: due.window,
             ..ActiveRun::default()
         };
         stopping::start_with(&mut run, resolved);
@@ -80,29 +89,32 @@ impl<'a> Environment<'_, 'a> {
         }
         // A stream that a user starts in a suspended environment is meant to run there.
         let stream = self.resolved.is_some_and(|resolved| resolved.is_stream) && !self.is_suspended();
+        let window = self.resolved.and_then(|resolved| resolved.window_of(run, self.planner.now));
         let (run, run_uid) = (run.id.name.to_string(), Some(run.id.uid.to_string()));
-        self.record.active.push(ActiveRun { run, run_uid, stream, ..ActiveRun::default() });
+        self.record.active.push(ActiveRun { run, run_uid, window, stream, ..ActiveRun::default() });
         Some(())
     }
 
     /// The user's run that the operator's waits for. One that is stuck is named only if all depends on it.
-    pub(super) fn run_in_the_way(&self, due: Option<Due>) -> Option<&'a Run> {
+    pub(super) fn run_in_the_way(&self, is_due: bool, due: Option<&Due>) -> Option<&'a Run> {
         let mut users = occupancy::at_work(self.planner.facts, &self.record.active);
         users.retain(|run| !run.is_operators());
-        let own = self.record.own_run().map(|own| self.object_of(own));
-        let time = match (own, due) {
-            (Some(Some(own)), _) if own.status.reason == Some(Reason::Queued) => Some(own.time),
-            (None, Some(due)) => due.run_time(),
+        let own = self.record.own_run();
+        let span = match own.and_then(|own| self.object_of(own)) {
+            Some(own) if own.status.reason == Some(Reason::Queued) => Some(own.span()),
+            _ if own.is_none() && is_due => due.and_then(|due| due.span()),
             _ => return None,
         };
-        let twin = users.iter().find(|run| Some(run.time) == time);
-        let chosen = twin.or_else(|| users.iter().min_by_key(|run| run.status.is_stalled()));
+        let overlapping = users.iter().find(|run| span.is_some_and(|span| span.overlaps(run.span())));
+        let chosen = overlapping.or_else(|| users.iter().min_by_key(|run| run.status.is_stalled()));
         chosen.copied().filter(|run| own.is_none() || run.status.is_stalled())
     }
 
-    fn times_at_work(&self) -> BTreeSet<Timestamp> {
-        let time_of = |active| self.object_of(active).map_or(active.time, |run| Some(run.time));
-        self.record.unfinished().filter_map(time_of).collect()
+    pub(super) fn times_at_work(&self) -> TimeSet {
+        let span = |active: &ActiveRun| {
+            self.object_of(active).map(Run::span).or(active.window).or(active.time.map(Range::only))
+        };
+        self.record.unfinished().filter_map(span).collect()
     }
 
     /// What else still runs in the environment. The watches may lag behind our own last applications and their

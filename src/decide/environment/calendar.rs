@@ -32,13 +32,7 @@ impl Calendar {
             self.forget_schedule();
             return None;
         };
-        let text = Some(schedule.to_string());
-        if self.schedule != text {
-            // A new schedule has no past, except that it takes over from a slot that is still waiting.
-            self.start = Some(self.next.filter(|slot| *slot <= now).map_or(now, just_before));
-            self.schedule = text;
-            self.waiting = None;
-        }
+        self.adopt(schedule, now);
         if is_suspended {
             self.next = None;
             self.waiting = None;
@@ -69,12 +63,37 @@ impl Calendar {
         due
     }
 
+    /// A new schedule has no past, except that it takes over from a slot that is still waiting.
+    fn adopt(&mut self, schedule: &Schedule, now: Timestamp) {
+        let text = Some(schedule.to_string());
+        if self.schedule != text {
+            self.start = Some(self.start_of_new(now));
+            self.schedule = text;
+            self.waiting = None;
+        }
+    }
+
+    pub fn start_of_new(&self, now: Timestamp) -> Timestamp {
+        self.next.filter(|slot| *slot <= now).map_or(now, just_before)
+    }
+
+    /// For an incremental environment, whose record of slots says what is due.
+    pub fn follow(&mut self, schedule: &Schedule, next: Option<Timestamp>, now: Timestamp) {
+        self.adopt(schedule, now);
+        self.next = next;
+        self.waiting = None;
+        self.skipped = None;
+    }
+
     /// Notes that `slot` has got its run.
     pub fn take(&mut self, slot: Timestamp, policy: &Policy, now: Timestamp) {
-        if Some(slot) > self.last {
-            self.last = Some(slot);
-            self.waiting = None;
-            self.start = self.start.filter(|start| *start > slot);
+        if Some(slot) <= self.last {
+            return;
+        }
+        self.last = Some(slot);
+        self.waiting = None;
+        self.start = self.start.filter(|start| *start > slot);
+        if policy.incremental.is_none() {
             self.advance(policy, false, now);
         }
     }

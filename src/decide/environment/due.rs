@@ -7,6 +7,7 @@ use crate::api::{Reason, Trigger};
 use crate::decide::facts::{Followed, Resolved};
 use crate::decide::triggers;
 use crate::render;
+use crate::time::Range;
 
 /// A run that the operator owes.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -14,6 +15,8 @@ pub struct Due {
     pub slot: Option<Timestamp>,
     /// The `run.time` of its upstreams, or of the run whose place it takes.
     pub time: Option<Timestamp>,
+    /// The slots of an incremental run.
+    pub window: Option<Range>,
     pub uses_successes: bool,
 }
 
@@ -21,6 +24,11 @@ impl Due {
     /// Unset for a run that will have the time of its creation.
     pub fn run_time(self) -> Option<Timestamp> {
         self.time.or(self.slot)
+    }
+
+    /// As `Run::span` will be.
+    pub fn span(self) -> Option<Range> {
+        self.window.or(self.run_time().map(Range::only))
     }
 }
 

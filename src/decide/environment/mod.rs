@@ -4,10 +4,13 @@ mod active;
 mod admission;
 mod calendar;
 mod due;
+mod incremental;
 mod outcome;
 mod record;
+mod slot_record;
 mod state;
 mod stopping;
+mod upstream_slots;
 mod upstreams;
 
 use std::collections::BTreeSet;
@@ -15,13 +18,16 @@ use std::collections::BTreeSet;
 use super::conditions::{Builder, Health};
 use super::facts::{Pipeline, Resolved, Run};
 use super::note::Note;
+use super::occupancy;
 use super::planner::Planner;
 use super::run::{Outdated, PATIENCE};
-use crate::api::{EnvironmentStatus, Phase, PipelineStatus, Reason};
+use super::slots::Slots;
+use crate::api::{EnvironmentStatus, Phase, PipelineStatus, Reason, running_windows};
 use crate::diagnostic::shorten;
 use crate::limits;
+use due::Due;
 use record::Record;
-use state::{Obstacle, State};
+use state::{Obstacle, Outlook, State};
 
 /// `None` until every action that it depends on has been answered.
 pub fn next_status(
@@ -39,7 +45,9 @@ pub fn next_status(
             None => Record { name: name.clone(), ..Record::default() },
         };
         let resolved = intent.resolved(name);
-        decided.push(Environment { planner, pipeline, resolved, record, obstacle: None }.decide(outdated));
+        decided.push(
+            Environment { planner, pipeline, resolved, record, slots: None, obstacle: None }.decide(outdated),
+        );
     }
     let mut environments = Vec::new();
     let mut worst: Option<(Health, Note)> = None;
@@ -74,13 +82,16 @@ struct Environment<'p, 'a> {
     /// Unset while it is inactive or broken.
     resolved: Option<&'p Resolved>,
     record: Record,
+    /// The record of slots, while it is worked on.
+    slots: Option<Slots>,
     obstacle: Option<Obstacle>,
 }
 
 impl<'a> Environment<'_, 'a> {
     fn decide(mut self, outdated: &Outdated) -> Option<(EnvironmentStatus, Health, Note)> {
-        let (intent, name, now) = (&*self.pipeline.intent, self.record.name.clone(), self.planner.now);
+        let (intent, name) = (&*self.pipeline.intent, self.record.name.clone());
         self.recall_failure();
+        self.open_slots();
         self.follow_active_runs()?;
         self.note_last_success();
         self.record.note_upstreams(intent);
@@ -88,21 +99,20 @@ impl<'a> Environment<'_, 'a> {
             self.pause(reason);
         }
 
-        let (upstreams, is_suspended) = (intent.upstreams(&name), self.is_suspended());
-        let due = self.resolved.and_then(|resolved| self.record.due(resolved, upstreams, is_suspended, now));
-        // Only afterwards, since its own followers go by the calendar.
-        let due = due.filter(|_| intent.upstream_problem(&name).is_none());
-        self.stop_outdated_runs(outdated, due.is_some())?;
-        let claimable = due.filter(|_| self.record.own_run().is_none());
-        self.admit(claimable)?;
+        let (due, outlook) = self.due();
+        self.stop_outdated_runs(outdated, outlook.is_due)?;
+        self.admit(&due)?;
+        self.close_slots();
         self.wake_for_next_slot();
         if !matches!(self.obstacle, Some(Obstacle::Refusal { .. })) {
             self.record.blocked_since = None;
         }
         self.note_starvation();
 
-        let subject = self.run_in_the_way(claimable).or(self.named_run());
-        let state = State::of(&self.record, intent, subject, due.is_some(), self.obstacle);
+        let mut at_work = occupancy::at_work(self.planner.facts, &self.record.active).into_iter();
+        let stuck = at_work.find(|run| run.is_operators() && run.status.is_stalled());
+        let subject = self.run_in_the_way(outlook.is_due, due.first()).or(stuck).or(self.named_run());
+        let state = State::of(&self.record, intent, subject, outlook, self.obstacle);
         let health = state.health();
         let named = self.record.named_run().map(|run| run.run.as_str());
         let note = state.note(subject.map(|run| &*run.id.name).or(named).unwrap_or_default());
@@ -113,6 +123,33 @@ impl<'a> Environment<'_, 'a> {
             ..self.record.stored()
         };
         Some((entry, health, note))
+    }
+
+    /// The runs that the operator would start, if there were room.
+    fn due(&mut self) -> (Vec<Due>, Outlook) {
+        let (intent, name, now) = (&*self.pipeline.intent, self.record.name.clone(), self.planner.now);
+        let (upstreams, can_follow) = (intent.upstreams(&name), intent.upstream_problem(&name).is_none());
+        if let Some(mut slots) = self.slots.take_if(|slots| slots.record.incremental.is_some()) {
+            // Its record says what has failed, and what is owed again.
+            (self.record.latest.failure, self.record.latest.stop) = (None, None);
+            let mut found = Default::default();
+            if can_follow && self.resolved.is_some() {
+                found = self.due_for_owed_slots(&mut slots);
+            } else if intent.following.contains_key(&name) {
+                upstream_slots::note_repairs(&mut slots, upstreams, &running_windows(&self.record.active));
+            }
+            self.slots = Some(slots);
+            return found;
+        }
+        let Some(resolved) = self.resolved else { return Default::default() };
+        // Also when it cannot follow, since its own followers go by the calendar.
+        let due = self.record.due(resolved, upstreams, self.is_suspended(), now).filter(|_| can_follow);
+        let outlook = Outlook {
+            is_due: due.is_some(),
+            lateness: self.record.lateness(upstreams),
+            ..Outlook::default()
+        };
+        (Vec::from_iter(due.filter(|_| self.record.own_run().is_none())), outlook)
     }
 
     fn is_suspended(&self) -> bool {

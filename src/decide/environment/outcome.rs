@@ -1,8 +1,11 @@
-//! What a finished run means for its environment: a stall, the end of one, and the last success.
+//! What a finished run means for its environment: its slots, a stall or the end of one, and the last success.
 
 use super::Environment;
-use crate::api::{ActiveRun, Failure, LastSuccess, Phase, Reason};
+use crate::api::{ActiveRun, Failure, LastSuccess, Phase, Reason, running_windows};
 use crate::decide::facts::Run;
+
+/// How many of its latest successes a status lists.
+const MOST_SUCCESSES: usize = 8;
 
 impl Environment<'_, '_> {
     /// Each run comes here once, when it is first seen to have finished.
@@ -13,9 +16,10 @@ impl Environment<'_, '_> {
         });
         for active in ended {
             match self.object_of(&active) {
-                Some(run) if active.phase == Phase::Succeeded => self.end_stall_if_mended(run),
-                _ if active.revision != self.record.latest.revision => {}
-                run => self.stall(&active, run, (Reason::RunDeleted, "it was deleted before it finished")),
+                Some(run) if active.phase == Phase::Succeeded => self.note_success(&active, run),
+                run => {
+                    self.note_failure(&active, run, (Reason::RunDeleted, "it was deleted before it finished"))
+                }
             }
             self.record.finished = Some(active);
         }
@@ -23,25 +27,48 @@ impl Environment<'_, '_> {
 
     /// The first release forgot a failure at any edit, even one that was reverted before it had a run.
     pub(super) fn recall_failure(&mut self) {
-        let finished = self.record.finished.clone().filter(|run| run.phase != Phase::Succeeded);
-        if let (Some(run), None, true) =
-            (finished, &self.record.latest.failure, self.record.active.is_empty())
+        let record = &self.record;
+        let may_have_forgotten =
+            record.latest.failure.is_none() && record.active.is_empty() && record.slots.is_none();
+        if let Some(run) =
+            record.finished.clone().filter(|run| may_have_forgotten && run.phase != Phase::Succeeded)
         {
-            self.stall(&run, self.object_of(&run), (Reason::Failed, "it did not succeed"));
+            self.note_failure(&run, self.object_of(&run), (Reason::Failed, "it did not succeed"));
         }
     }
 
-    /// Users' runs cause no stall, and nor does one that the operator has stopped.
-    fn stall(&mut self, active: &ActiveRun, run: Option<&Run>, if_gone: (Reason, &str)) {
-        if !active.is_operators() || active.stop.is_some() {
+    fn note_success(&mut self, active: &ActiveRun, run: &Run) {
+        self.end_stall_if_mended(run);
+        if let Some((slots, window)) = self.slots.as_mut().zip(active.window) {
+            slots.succeed(window, &running_windows(&self.record.active));
+        }
+        if !run.has_values && Some(run.time) <= run.status.completion_time {
+            let successes = self.record.successes.get_or_insert_default();
+            successes.count += 1;
+            successes.times.push(run.time);
+            successes.times.drain(..successes.times.len().saturating_sub(MOST_SUCCESSES));
+        }
+    }
+
+    /// What the operator has stopped is owed again, and a user may take back a run of their own.
+    fn note_failure(&mut self, active: &ActiveRun, run: Option<&Run>, if_gone: (Reason, &str)) {
+        let has_failed = run.is_some_and(|run| run.status.phase == Some(Phase::Failed));
+        if active.stop.is_some() || !active.is_operators() && !has_failed {
             return;
         }
         let (reason, message) = run.map_or(if_gone, |run| {
             (run.status.reason.unwrap_or(Reason::Failed), run.status.message.as_deref().unwrap_or_default())
         });
-        let (message, time) =
-            (format!("run {}: {message}", active.run), run.and_then(|it| it.status.completion_time));
-        self.record.latest.failure = Some(Failure { reason, message, time });
+        let message = format!("run {}: {message}", active.run);
+        if let (Some(slots), Some(window), Some(revision)) =
+            (&mut self.slots, active.window, &active.revision)
+        {
+            slots.fail(window, revision, &message);
+        }
+        if active.is_operators() && active.revision == self.record.latest.revision {
+            let time = run.and_then(|run| run.status.completion_time);
+            self.record.latest.failure = Some(Failure { reason, message, time });
+        }
     }
 
     fn end_stall_if_mended(&mut self, run: &Run) {
@@ -70,7 +97,7 @@ impl Environment<'_, '_> {
     }
 
     /// Whether the run has done this environment's own job. A pipeline that is created again is a new one.
-    fn counts(&self, run: &Run) -> bool {
+    pub(super) fn counts(&self, run: &Run) -> bool {
         let pipeline = &self.pipeline.id;
         !run.has_values
             && run.status.environment.as_ref() == Some(&self.record.name)

@@ -3,7 +3,8 @@
 use jiff::Timestamp;
 
 use super::calendar::Calendar;
-use crate::api::{ActiveRun, EnvironmentStatus, Failure, LastSuccess, Reason, UsedSuccess};
+use super::upstreams::Progress;
+use crate::api::{ActiveRun, EnvironmentStatus, Failure, LastSuccess, Reason, SlotRecord, Successes};
 use crate::decide::facts::Resolved;
 
 #[derive(Debug, Default)]
@@ -15,7 +16,10 @@ pub struct Record {
     pub finished: Option<ActiveRun>,
     pub latest: Latest,
     pub calendar: Calendar,
-    pub used_successes: Vec<UsedSuccess>,
+    pub following: Progress,
+    pub slots: Option<SlotRecord>,
+    pub successes: Option<Successes>,
+    pub users_next: bool,
     pub last_success: Option<LastSuccess>,
     pub blocked_since: Option<Timestamp>,
 }
@@ -91,7 +95,15 @@ impl Record {
                 skipped: stored.skipped.clone(),
                 waiting: stored.waiting_slot,
             },
-            used_successes: stored.upstreams.clone(),
+            following: Progress {
+                used: stored.upstreams.clone(),
+                seen_successes: stored.seen_successes.clone(),
+                schedules: stored.upstream_schedules.clone(),
+                waiting_time: stored.waiting_time,
+            },
+            slots: stored.slots.as_deref().cloned(),
+            successes: stored.successes.clone(),
+            users_next: stored.users_next,
             last_success: stored.last_success.clone(),
             blocked_since: stored.blocked_since,
         }
@@ -100,7 +112,7 @@ impl Record {
     /// Without the words that describe its state.
     pub fn stored(self) -> EnvironmentStatus {
         let named = self.named_run().cloned();
-        let Record { latest, calendar, .. } = self;
+        let Record { latest, calendar, following, .. } = self;
         let mut stored = EnvironmentStatus {
             name: self.name,
             sequence: latest.sequence,
@@ -116,7 +128,13 @@ impl Record {
             next_schedule_time: calendar.next,
             skipped: calendar.skipped,
             waiting_slot: calendar.waiting,
-            upstreams: self.used_successes,
+            upstreams: following.used,
+            seen_successes: following.seen_successes,
+            upstream_schedules: following.schedules,
+            waiting_time: following.waiting_time,
+            slots: self.slots.map(Box::new),
+            successes: self.successes,
+            users_next: self.users_next,
             last_success: self.last_success,
             blocked_since: self.blocked_since,
             ..EnvironmentStatus::default()

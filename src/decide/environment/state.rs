@@ -21,6 +21,18 @@ pub enum Obstacle {
     Starvation { since: Timestamp, last: Option<Note> },
 }
 
+/// What the environment's trigger makes of the present.
+#[derive(Default)]
+pub struct Outlook {
+    /// Whether the operator owes a run that only other runs keep from starting.
+    pub is_due: bool,
+    /// It holds while other runs go on.
+    pub stall: Option<Note>,
+    /// It holds unless a run that may end it is on its way.
+    pub stall_when_idle: Option<Note>,
+    pub lateness: Option<Lateness>,
+}
+
 pub enum State {
     Inactive,
     Unresolved(Note),
@@ -53,7 +65,7 @@ impl State {
         record: &Record,
         intent: &Intent,
         holder: Option<&Run>,
-        is_due: bool,
+        outlook: Outlook,
         obstacle: Option<Obstacle>,
     ) -> Self {
         let resolved = match (intent.active.get(&record.name), &intent.problem) {
@@ -65,8 +77,11 @@ impl State {
             return State::Unresolved(problem.clone());
         }
         let stuck = holder.filter(|run| !run.status.is_finished() && run.status.is_stalled()).map(note_of);
-        if let (Some(failure), None, true) = (&record.latest.failure, &stuck, record.has_run(resolved)) {
-            return State::Failed(Note::new(failure.reason, &failure.message));
+        let failure = record.latest.failure.as_ref().filter(|_| record.has_run(resolved));
+        let Outlook { is_due, stall, stall_when_idle, lateness } = outlook;
+        let stall = stall.or(failure.map(|failure| Note::new(failure.reason, &failure.message)));
+        if let (Some(stall), None) = (&stall, &stuck) {
+            return State::Failed(stall.clone());
         }
         if let Some(obstacle) = obstacle {
             return State::Obstructed(obstacle);
@@ -89,8 +104,8 @@ impl State {
         if is_due {
             return stuck.map_or(State::BehindUser, State::BehindStuckUser);
         }
-        if let (Some(failure), true) = (&record.latest.failure, record.has_run(resolved)) {
-            return State::Failed(Note::new(failure.reason, &failure.message));
+        if let Some(stall) = stall.or(stall_when_idle) {
+            return State::Failed(stall);
         }
         if intent.is_suspended(&record.name) {
             return State::Suspended;
@@ -100,7 +115,7 @@ impl State {
             (Trigger::OnChange, _) if resolved.is_stream && has_users_run => State::BehindUser,
             _ if record.is_missing_its_stream(resolved) => State::StreamEnded,
             (Trigger::OnChange, _) => State::Succeeded { revision: resolved.revision.clone() },
-            (_, next) => match (record.lateness(intent.upstreams(&record.name)), next) {
+            (_, next) => match (lateness, next) {
                 (Some(lateness), _) => State::WaitingForUpstream(lateness),
                 (None, Some(slot)) => State::WaitingForSlot(slot),
                 (None, None) => State::WaitingForUsers,
@@ -140,6 +155,7 @@ impl State {
         let (reason, message) = match self {
             State::Unresolved(note)
             | State::Failed(note)
+            | State::WaitingForUpstream(Lateness { note, .. })
             | State::Obstructed(
                 Obstacle::Occupant(note) | Obstacle::Refusal { note, .. } | Obstacle::Rejection(note),
             ) => {
@@ -171,7 +187,6 @@ impl State {
             State::Suspended => (Reason::Suspended, "`runPolicy.suspend` is set".to_owned()),
             State::Succeeded { revision } => (Reason::Succeeded, format!("revision {revision} has run")),
             State::WaitingForSlot(slot) => (Reason::WaitingForTrigger, format!("the next slot is {slot}")),
-            State::WaitingForUpstream(lateness) => (Reason::WaitingForUpstream, lateness.message),
             State::WaitingForUsers => (Reason::WaitingForTrigger, "runs start only by hand".to_owned()),
         };
         Note::new(reason, message)

@@ -6,8 +6,9 @@ use std::rc::Rc;
 use jiff::Timestamp;
 use serde_json::json;
 
-use crate::api::{EnvironmentStatus, PipelineStatus, RunSpec, RunStatus, crd};
+use crate::api::{EnvironmentStatus, Phase, PipelineStatus, RunSpec, RunStatus, crd};
 use crate::decide::graph::Outline;
+use crate::decide::slots::Coverage;
 use crate::decide::{
     Action, Answer, Application, ApplicationState, Commitment, Facts, Following, Identity, Intent, Learned,
     Note, Pipeline, Resolved, Run, Subject, Upstream, announcements, decide,
@@ -16,6 +17,7 @@ use crate::document::Object;
 use crate::parameters::{ConfigMaps, Overrides};
 use crate::render::policy::Housekeeping;
 use crate::render::{self, Request};
+use crate::time::Range;
 
 const ENVIRONMENT: &str = "default";
 
@@ -149,6 +151,40 @@ impl Namespace {
         true_one.map(|it| format!("{} {}", it.kind, it.reason)).unwrap()
     }
 
+    /// The sign of each slot from the first that the record knows of, as `sparkpipe slots` draws them.
+    pub fn slots(&self, name: &str) -> String {
+        let settings = Housekeeping::of(&self.pipelines[name].source.spec, ENVIRONMENT);
+        let coverage = Coverage::of(self.entry(name), settings.incremental.as_ref()).unwrap();
+        let schedule = &coverage.slots.schedule;
+        let slots = schedule.slots(Range::new(coverage.first_known(), self.now));
+        slots.map(|slot| coverage.state(schedule.window(slot).unwrap()).sign()).collect()
+    }
+
+    /// Lets each run succeed, those that follow too, and returns what the operator has started meanwhile.
+    pub fn succeed_all(&mut self) -> Vec<String> {
+        let mut started = Vec::new();
+        while let Some(run) = self.running().first() {
+            started.extend(self.succeed(run));
+        }
+        started
+    }
+
+    pub fn running(&self) -> Vec<String> {
+        let all =
+            self.pipelines.iter().flat_map(|(name, it)| it.facts.runs.iter().map(move |run| (name, run)));
+        all.filter(|(_, run)| run.status.phase == Some(Phase::Running))
+            .map(|(name, run)| title(name, run))
+            .collect()
+    }
+
+    pub fn status(&self, name: &str) -> &PipelineStatus {
+        &self.pipelines[name].pipeline().status
+    }
+
+    pub fn kept_runs(&self, name: &str) -> usize {
+        self.pipelines[name].facts.runs.len()
+    }
+
     pub fn message(&self, name: &str) -> String {
         short(self.entry(name).message.as_ref().unwrap())
     }
@@ -168,6 +204,11 @@ impl Namespace {
     fn reconcile(&mut self, name: &str) -> bool {
         let intent = Rc::new(self.intent(name));
         let mut facts = std::mem::take(&mut self.stored(name).facts);
+        // As the cache does.
+        facts.applications.retain(|it| {
+            it.is_worth_keeping()
+                || facts.runs.iter().any(|run| run.id.name == it.id.name && !run.status.is_finished())
+        });
         facts.learned = Learned::default();
         facts.pipeline.as_mut().unwrap().intent = intent;
         let mut has_written = false;
@@ -199,7 +240,7 @@ impl Namespace {
         let resolved =
             render::render(request).map(|it| Resolved::of(it, BTreeMap::new())).map_err(Note::from);
         let housekeeping = Housekeeping::of(&pipeline.spec, ENVIRONMENT);
-        let following = Following::of(name, ENVIRONMENT, &housekeeping.after, |name| {
+        let following = Following::of(name, ENVIRONMENT, &housekeeping, |name| {
             let upstream = self.pipelines.get(name)?;
             let Pipeline { id, status, .. } = upstream.pipeline();
             Some(Rc::new(Upstream::of(Outline::of(&upstream.source.spec, None), id.generation, status)))
@@ -234,11 +275,12 @@ impl Namespace {
             Action::RecordRun(run, status) => {
                 Answer::Run(Some(Rc::new(Run { status: (**status).clone(), ..(**run).clone() }.trimmed())))
             }
-            Action::CreateRun { claim, .. } => {
+            Action::CreateRun { claim, previous_time, .. } => {
                 let (sequence, claimed_by) = (claim.sequence, Some(pipeline.id.uid.clone()));
                 Answer::Run(Some(Rc::new(Run {
                     sequence,
                     claimed_by,
+                    previous_time: *previous_time,
                     ..self.new_run(&claim.run, claim.time)
                 })))
             }
@@ -270,6 +312,7 @@ impl Namespace {
             has_values: false,
             is_one_off: false,
             time: time.unwrap_or(self.now),
+            previous_time: None,
             order: Some(Box::new(Ok(RunSpec::default()))),
             status: RunStatus::default(),
             is_readable: true,
@@ -304,11 +347,12 @@ impl Stored {
     /// A pipeline is a stream if it is called so.
     fn save(&mut self) {
         let restarts = if self.source.name == "stream" { "Always" } else { "Never" };
+        let window = if self.policy.contains_key("schedule") { "${run.previousTime}" } else { "" };
         let mut spec = json!({
             "runPolicy": self.policy,
             "application": {
                 "mainApplicationFile": "local:///job.py",
-                "arguments": [self.code.to_string()],
+                "arguments": [self.code.to_string(), window],
                 "restartPolicy": {"type": restarts},
             },
         });

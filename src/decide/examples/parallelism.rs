@@ -70,3 +70,14 @@ fn the_fields_of_earlier_releases_are_read_and_written() {
     assert_eq!(data.rewrite("orders", |entry| entry.active_runs.clear()), NOTHING);
     assert_eq!(*data.entry("orders"), written);
 }
+
+#[test]
+fn a_schedule_that_is_always_due_takes_turns_with_users() {
+    let mut data = Namespace::at("03-10T12:00");
+    data.apply("orders", "schedule: '@daily', catchUp: All");
+    data.wait_until("03-15");
+    data.trigger("orders 01-01");
+    assert_eq!(data.succeed("orders 03-11"), ["start orders 03-12"]);
+    assert_eq!(data.succeed("orders 03-12"), ["start orders 01-01"]);
+    assert_eq!(data.succeed("orders 01-01"), ["start orders 03-13"]);
+}

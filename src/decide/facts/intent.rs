@@ -2,11 +2,14 @@
 
 use std::collections::BTreeMap;
 
-use super::{Followed, Following};
+use jiff::Timestamp;
+
+use super::{Followed, Following, Run};
 use crate::api::Reason;
 use crate::decide::note::Note;
 use crate::render::policy::Housekeeping;
 use crate::render::{Policy, Rendered};
+use crate::time::Range;
 
 #[derive(Default)]
 pub struct Intent {
@@ -24,6 +27,8 @@ pub struct Resolved {
     pub revision: String,
     pub policy: Policy,
     pub is_stream: bool,
+    /// Whether a run does all slots since its `run.previousTime`.
+    pub uses_window: bool,
     /// The UID and resourceVersion of each Secret that it mounts, by name.
     pub secret_versions: BTreeMap<String, String>,
     pub warnings: String,
@@ -31,8 +36,19 @@ pub struct Resolved {
 
 impl Resolved {
     pub fn of(rendered: Rendered, secret_versions: BTreeMap<String, String>) -> Self {
-        let Rendered { revision, policy, is_stream, warnings, .. } = rendered;
-        Resolved { revision, policy, is_stream, secret_versions, warnings: warnings.summary() }
+        let Rendered { revision, policy, is_stream, uses_window, warnings, .. } = rendered;
+        Resolved { revision, policy, is_stream, uses_window, secret_versions, warnings: warnings.summary() }
+    }
+
+    /// The slots that `run` does, if it is committed now. One for a slot that has not come lacks some of its rows.
+    pub fn window_of(&self, run: &Run, now: Timestamp) -> Option<Range> {
+        let schedule = self.policy.schedule.as_ref().filter(|_| !run.has_values)?;
+        let own = schedule.window(run.time).filter(|_| run.time <= now || run.is_operators());
+        match run.previous_time.filter(|_| self.uses_window) {
+            // The schedule may have been edited since the operator's claim.
+            Some(previous) if own.is_some() || run.is_operators() => Some(Range::new(previous, run.time)),
+            _ => own,
+        }
     }
 }
 

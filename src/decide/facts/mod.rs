@@ -18,7 +18,7 @@ pub use application::{Application, ApplicationState};
 pub use intent::{Intent, Resolved};
 pub use pod::{Ending, Hindrance, Pod, Stage};
 pub use run::Run;
-pub use upstream::{Followed, Following, Upstream};
+pub use upstream::{Followed, Following, Standing, Upstream};
 
 /// What every object has.
 #[derive(Clone, Debug)]

@@ -4,6 +4,7 @@ use jiff::Timestamp;
 
 use super::Identity;
 use crate::api::{Phase, RunSpec, RunStatus, names};
+use crate::time::Range;
 
 #[derive(Clone, Debug)]
 pub struct Run {
@@ -17,6 +18,8 @@ pub struct Run {
     pub is_one_off: bool,
     /// Its `run.time`.
     pub time: Timestamp,
+    /// Its `run.previousTime`, if its spec sets that.
+    pub previous_time: Option<Timestamp>,
     /// Its spec, or what is wrong with that. Only an unfinished run has it.
     pub order: Option<Box<Result<RunSpec, String>>>,
     pub status: RunStatus,
@@ -35,6 +38,12 @@ impl Run {
 
     pub fn is_cancelled(&self) -> bool {
         self.spec().is_some_and(|spec| spec.cancel == Some(true))
+    }
+
+    /// The times whose rows it is known to write. Two runs that share any never overlap.
+    pub fn span(&self) -> Range {
+        let own = Range::only(self.time);
+        self.previous_time.map_or(own, |previous| own.hull(Range::new(previous, self.time)))
     }
 
     pub fn child_name(&self) -> String {

@@ -5,10 +5,12 @@ use std::rc::Rc;
 
 use jiff::Timestamp;
 
-use crate::api::{EnvironmentStatus, PipelineStatus, Reason};
+use crate::api::{EnvironmentStatus, PipelineStatus, Reason, Successes};
 use crate::decide::graph::{self, Outline};
 use crate::decide::note::Note;
+use crate::decide::slots::Coverage;
 use crate::diagnostic::{Fault, quoted};
+use crate::render::policy::Housekeeping;
 
 #[derive(Debug, PartialEq)]
 pub struct Upstream {
@@ -27,7 +29,15 @@ pub struct Standing {
     pub schedule: Option<String>,
     /// Whether that can be relied on: the status is of its latest spec, and it is active.
     pub knows_its_schedule: bool,
+    /// The schedules that it follows through its own upstreams.
+    pub upstream_schedules: Vec<String>,
+    pub successes: Successes,
+    /// Whether its spec has a schedule, and so its status has `slots`, or is about to.
+    pub has_slots: bool,
+    pub slots: Option<Rc<Coverage>>,
     pub is_stalled: bool,
+    /// Whether that stall holds up all its slots, and not just those that it names.
+    pub is_stuck: bool,
     pub is_stream: bool,
     /// Why its next success has not come, to go on from "which".
     pub activity: String,
@@ -44,16 +54,24 @@ pub struct Following {
     pub upstreams: Vec<Followed>,
     /// While there is one, the operator starts no run.
     pub problem: Option<Note>,
+    pub warning: Option<String>,
 }
 
 impl Upstream {
     pub fn of(outline: Outline, generation: i64, status: &PipelineStatus) -> Self {
         let is_current = status.observed_generation == Some(generation);
+        let settings =
+            |entry: &EnvironmentStatus| outline.environments.get(&entry.name).filter(|it| it.has_schedule);
         let standing = |entry: &EnvironmentStatus| Standing {
             last_success: entry.last_success.as_ref().map(|success| success.time),
             schedule: entry.schedule.clone(),
             knows_its_schedule: is_current && entry.reason != Some(Reason::Inactive),
+            upstream_schedules: entry.upstream_schedules.clone(),
+            successes: entry.successes.clone().unwrap_or_default(),
+            has_slots: settings(entry).is_some(),
+            slots: settings(entry).and_then(|it| Coverage::of(entry, it.incremental.as_ref())).map(Rc::new),
             is_stalled: entry.stalled,
+            is_stuck: entry.stalled && !is_about_some_slots(entry),
             is_stream: entry.unfinished().iter().any(|run| run.stream && run.is_operators()),
             activity: activity(entry),
         };
@@ -66,12 +84,24 @@ impl Upstream {
             None if status.conditions.is_empty() => "has not started yet".to_owned(),
             None => INACTIVE.to_owned(),
         };
-        let otherwise = Standing { is_stalled: stall.is_some(), activity, ..Standing::default() };
+        let otherwise = Standing {
+            is_stalled: stall.is_some(),
+            is_stuck: stall.is_some(),
+            activity,
+            ..Standing::default()
+        };
         Upstream { outline: Rc::new(outline), environments, otherwise }
     }
 }
 
 const INACTIVE: &str = "is not active in this environment";
+
+fn is_about_some_slots(entry: &EnvironmentStatus) -> bool {
+    match entry.incremental() {
+        Some(_) => matches!(entry.reason, Some(Reason::SlotsFailed | Reason::WaitingForUpstream)),
+        None => entry.failure.as_ref().is_some_and(|failure| entry.reason == Some(failure.reason)),
+    }
+}
 
 fn activity(entry: &EnvironmentStatus) -> String {
     let message = entry.message.as_deref().unwrap_or_default();
@@ -94,14 +124,21 @@ impl Following {
     pub fn of(
         pipeline: &str,
         environment: &str,
-        after: &[String],
+        own: &Housekeeping,
         mut find: impl FnMut(&str) -> Option<Rc<Upstream>>,
     ) -> Self {
-        let cycle = graph::cycle(pipeline, environment, after, |name| Some(find(name)?.outline.clone()));
+        let cycle = graph::cycle(pipeline, environment, &own.after, |name| Some(find(name)?.outline.clone()));
         let problem = cycle.map(|fault| note(Reason::InvalidSpec, &fault));
-        let mut following = Following { upstreams: Vec::new(), problem };
-        for name in after {
-            let (standing, problem) = look_up(name, find(name).as_deref(), environment);
+        let mut following = Following { upstreams: Vec::new(), problem, warning: None };
+        for name in &own.after {
+            let upstream = find(name);
+            let (standing, problem) = look_up(name, upstream.as_deref(), environment);
+            let doubt = upstream.and_then(|upstream| {
+                let outline = &upstream.outline;
+                graph::doubt(own, name, outline.environments.get(outline.counterpart(environment)?)?)
+            });
+            following.warning =
+                following.warning.or(doubt.map(|fault| note(Reason::Resolved, &fault).message));
             following.problem = following.problem.or(problem);
             following.upstreams.push(Followed { name: name.clone(), standing });
         }

@@ -62,8 +62,7 @@ impl<'a> Started<'_, 'a> {
             return Some(others.note().unwrap_or_else(Note::queued));
         }
         // The time of the operator's run may not be known before it is created.
-        let mut beside = occupancy::at_work(facts, ahead).into_iter();
-        beside.find(|other| run.is_operators() && other.time == run.time).map(Note::behind)
+        Note::behind(run, &occupancy::at_work(facts, ahead)).filter(|_| run.is_operators())
     }
 
     fn commit(&mut self, environment: &str, active: &ActiveRun) -> Option<Progress> {
@@ -74,11 +73,13 @@ impl<'a> Started<'_, 'a> {
             let phase = if run.is_operators() { Phase::Pending } else { Phase::Failed };
             return Some(Progress::new(phase, Reason::Inactive, "its environment is no longer active"));
         }
-        let recorded = active.revision.as_ref();
-        let is_unrecorded = intent.resolved(environment).is_some_and(|it| recorded != Some(&it.revision));
+        let is_unrecorded = intent.resolved(environment).is_some_and(|resolved| {
+            active.window != resolved.window_of(run, self.planner.now)
+                || run.is_operators() && active.revision.as_ref() != Some(&resolved.revision)
+        });
         match facts.setback(Verb::Commit, &run.id.name) {
-            // The pipeline's status names the revision first, or deleting the run would make that run again.
-            None if run.is_operators() && is_unrecorded => None,
+            // The pipeline's status says first what the run is for, since the run may be deleted.
+            None if is_unrecorded => None,
             None => {
                 self.planner.act(Action::Commit { run: run.clone(), environment: environment.to_owned() });
                 None

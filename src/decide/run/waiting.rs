@@ -56,8 +56,9 @@ fn why_queued(facts: &Facts, run: &Run, environment: &str) -> Note {
         return Note::queued();
     }
     let holders = occupancy::at_work(facts, &entry.active());
-    let twin = holders.iter().find(|holder| holder.time == run.time).map(|twin| Note::behind(twin));
-    twin.or_else(|| Others::among(facts, environment, &holders).note()).unwrap_or_else(Note::queued)
+    Note::behind(run, &holders)
+        .or_else(|| Others::among(facts, environment, &holders).note())
+        .unwrap_or_else(Note::queued)
 }
 
 /// An operator's run that is not active was restored from a backup, or copied.

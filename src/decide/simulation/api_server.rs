@@ -170,6 +170,7 @@ impl ApiServer {
             has_values: false,
             is_one_off: false,
             time: time.unwrap_or(self.now),
+            previous_time: None,
             order: Some(Box::new(Ok(spec))),
             status: RunStatus::default(),
             is_readable: true,
@@ -221,11 +222,16 @@ impl ApiServer {
             Action::CreateRun { claim, .. } if self.runs.get(&claim.run).is_some() => {
                 Err(ApiError::AlreadyExists)
             }
-            Action::CreateRun { environment, claim } => {
+            Action::CreateRun { environment, claim, previous_time } => {
                 let owner = &seen.ok_or(ApiError::Conflict)?.id.uid;
                 let run = self.new_run(&claim.run, environment, claim.time);
                 self.owners.insert(run.id.uid.clone(), owner.clone());
-                let run = Run { sequence: claim.sequence, claimed_by: Some(owner.clone()), ..run };
+                let run = Run {
+                    sequence: claim.sequence,
+                    claimed_by: Some(owner.clone()),
+                    previous_time: *previous_time,
+                    ..run
+                };
                 Ok(Answer::Run(Some(self.runs.put(run))))
             }
             Action::Commit { run, environment } => self.commit(run, &settings(environment)?),

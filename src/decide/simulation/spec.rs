@@ -110,11 +110,13 @@ impl Settings {
                 trigger: self.trigger,
                 schedule: (self.trigger == Trigger::Schedule).then(schedule),
                 catch_up: self.catch_up,
+                incremental: None,
                 parallelism: self.places(),
                 on_overlap: self.on_overlap,
                 on_secret_change: None,
             },
             is_stream: self.job.is_stream(),
+            uses_window: true,
             secret_versions: BTreeMap::from([("db".to_owned(), self.secret_version.to_string())]),
             warnings: String::new(),
         })
@@ -130,11 +132,6 @@ pub fn intent_of(spec: &Spec, after: &[String], known: &BTreeMap<String, Rc<Upst
     let mut intent = Intent::default();
     for (name, settings) in ENVIRONMENTS.into_iter().zip(spec) {
         let after = if settings.follows() { after } else { &[] };
-        if settings.is_active {
-            intent.active.insert(name.to_owned(), settings.resolve());
-            let following = Following::of(PIPELINE, name, after, |name| known.get(name).cloned());
-            intent.following.insert(name.to_owned(), following);
-        }
         let housekeeping = Housekeeping {
             is_suspended: settings.is_suspended,
             history_limit: settings.history_limit,
@@ -142,7 +139,14 @@ pub fn intent_of(spec: &Spec, after: &[String], known: &BTreeMap<String, Rc<Upst
             timeout: settings.has_timeout.then_some(TIMEOUT),
             trigger: settings.trigger,
             after: after.to_vec(),
+            has_schedule: settings.trigger == Trigger::Schedule,
+            incremental: None,
         };
+        if settings.is_active {
+            intent.active.insert(name.to_owned(), settings.resolve());
+            let following = Following::of(PIPELINE, name, &housekeeping, |name| known.get(name).cloned());
+            intent.following.insert(name.to_owned(), following);
+        }
         intent.housekeeping.insert(name.to_owned(), housekeeping);
     }
     intent

@@ -28,8 +28,9 @@ struct Truth {
 
 impl Truth {
     fn summary(&self) -> Option<Rc<Upstream>> {
-        let (live, after) = (self.live.as_ref()?, ENVIRONMENTS.map(|name| (name.to_owned(), Vec::new())));
-        let outline = Outline { after: after.into(), only_active: None };
+        let live = self.live.as_ref()?;
+        let environments = super::spec::intent_of(&live.spec, &[], &BTreeMap::new()).housekeeping;
+        let outline = Outline { environments, only_active: None };
         Some(Rc::new(Upstream::of(outline, live.id.generation, &live.status)))
     }
 

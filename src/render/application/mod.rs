@@ -14,6 +14,7 @@ mod written;
 use jiff::tz::TimeZone;
 use serde_json::{Value, json};
 
+use super::Policy;
 use super::program::Program;
 use crate::diagnostic::Place;
 use crate::document::{self, Object};
@@ -44,7 +45,7 @@ pub struct Sources<'a> {
     pub own: Object,
     pub defaults: &'a Object,
     pub namespace: &'a str,
-    pub has_parallel_runs: bool,
+    pub policy: &'a Policy,
     /// The longest name that a run of this environment is likely to have.
     pub name_length: usize,
     /// `runPolicy.timeZone` and its place, if it is set.
@@ -53,7 +54,7 @@ pub struct Sources<'a> {
 
 impl Application {
     pub fn assemble(sources: Sources, program: &Program, scope: &mut Scope) -> Self {
-        let Sources { written, own, defaults, namespace, has_parallel_runs, name_length, zone } = sources;
+        let Sources { written, own, defaults, namespace, policy, name_length, zone } = sources;
         let written_defaults = Written::defaults(defaults);
         let mut defaults = written_defaults.resolve(program.is_own_application, scope);
         layering::warn_of_contradictions(&own, written, scope);
@@ -68,7 +69,7 @@ impl Application {
         let written = written.over(&written_defaults);
         doubts::Doubts { spec: &spec, written: &written, scope }.warn(program, namespace, name_length);
         connectors::warn_of_missing(&spec, program, &written, scope);
-        session::judge(&spec, program, &written, has_parallel_runs, scope);
+        session::judge(&spec, program, &written, policy, scope);
         if let Some((zone, place)) = zone {
             session::warn_of_other_zone(&spec, program, &zone, &place, scope);
         }

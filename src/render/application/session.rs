@@ -11,24 +11,22 @@ use crate::diagnostic::{Fault, Place};
 use crate::document::{self, Object};
 use crate::parameters::{Scope, Setting};
 use crate::plan::{self, Session};
+use crate::render::Policy;
 use crate::render::program::Program;
 
 const SESSION_ZONE: &str = "spark.sql.session.timeZone";
 const NAMES_OF_UTC: [&str; 9] =
     ["UTC", "UCT", "GMT", "GMT0", "GMT+0", "GMT-0", "Greenwich", "Universal", "Zulu"];
 
-pub fn judge(
-    spec: &Object,
-    program: &Program,
-    written: &Written,
-    has_parallel_runs: bool,
-    scope: &mut Scope,
-) {
+pub fn judge(spec: &Object, program: &Program, written: &Written, policy: &Policy, scope: &mut Scope) {
     let may_have_own_files = !has_stock_image(spec)
         || ["sparkConfigMap", "hadoopConfigMap"].iter().any(|field| spec.contains_key(*field));
     let session = Session { setting: &|key| setting(spec, key), may_have_own_files };
     program.dataflow.judge(&session, scope);
-    if has_parallel_runs {
+    if let Some(incremental) = &policy.incremental {
+        scope.diagnostics.extend(program.dataflow.unrepeatable_writes(&session, incremental.in_order));
+    }
+    if policy.parallelism > 1 {
         scope.diagnostics.extend(program.dataflow.collisions(&session));
     }
     if let Some((place, Value::String(template))) = written.find(&["sparkConf", plan::CHECKPOINTS])

@@ -129,8 +129,12 @@ impl Schedule {
     }
 
     /// To a slot. The open ends of a range stay as they are.
-    fn round_down(&self, time: Timestamp) -> Timestamp {
-        if time == Timestamp::MAX { time } else { self.last_up_to(time).unwrap_or(Timestamp::MIN) }
+    pub fn round_down(&self, time: Timestamp) -> Timestamp {
+        if [Timestamp::MIN, Timestamp::MAX].contains(&time) {
+            time
+        } else {
+            self.last_up_to(time).unwrap_or(Timestamp::MIN)
+        }
     }
 
     pub fn round_up(&self, time: Timestamp) -> Timestamp {
@@ -213,6 +217,12 @@ pub fn zone_named(name: &str) -> Result<TimeZone, Fault> {
         let remedy = remedy.unwrap_or("write an IANA name, such as `Europe/Berlin`".to_owned());
         Fault::new(format!("there is no time zone {}", quoted(name)), remedy)
     })
+}
+
+impl PartialEq for Schedule {
+    fn eq(&self, other: &Self) -> bool {
+        self.text == other.text && self.zone.iana_name() == other.zone.iana_name()
+    }
 }
 
 impl fmt::Display for Schedule {

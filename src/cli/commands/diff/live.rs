@@ -2,10 +2,11 @@
 
 use std::collections::BTreeSet;
 
+use jiff::Timestamp;
 use serde_json::Value;
 
 use super::{RUN_NAME, unified, view};
-use crate::api::{EnvironmentStatus, Phase, PipelineSpec, Reason, Trigger};
+use crate::api::{EnvironmentStatus, Phase, PipelineSpec, Reason, Trigger, running_windows};
 use crate::cli::Error;
 use crate::cli::args::Diff;
 use crate::cli::commands::preview::Previewer;
@@ -13,9 +14,12 @@ use crate::cli::connection::{LivePipeline, LiveRun, Session};
 use crate::cli::input::Subject;
 use crate::cli::origins::Origins;
 use crate::controller::Kind;
+use crate::decide::slots::{self, Slots};
 use crate::decide::triggers;
+use crate::diagnostic::{Fault, counted};
 use crate::parameters::ConfigMaps;
 use crate::render::environments::{self, NoChoice};
+use crate::render::incremental::place_of_since;
 use crate::render::policy::Housekeeping;
 use crate::render::{self, Rendered};
 
@@ -115,7 +119,15 @@ fn compare_pipeline(
         } else if let Some(rendered) = previewer.render(local, name, RUN_NAME) {
             let is_suspended = Housekeeping::of(spec, name).is_suspended;
             let is_blocked = has_blocked_run(previewer, &local.pipeline.namespace, entry)?;
-            (view(local, name, &rendered), verdict(entry, &rendered, is_suspended, is_blocked))
+            let catching_up = match catching_up(entry, &rendered, previewer.now) {
+                Ok(verdict) => verdict.filter(|_| !is_suspended),
+                Err(fault) => {
+                    previewer.note(local, Some(name), fault.at(&place_of_since(spec, name)).into());
+                    continue;
+                }
+            };
+            let verdict = catching_up.unwrap_or_else(|| verdict(entry, &rendered, is_suspended, is_blocked));
+            (view(local, name, &rendered), verdict)
         } else {
             continue;
         };
@@ -158,6 +170,7 @@ fn will_be_active<'a>(
 
 enum Verdict {
     StartsRun,
+    CatchesUp { runs: usize, slots: String },
     StartsStream,
     RestartsStream,
     StopsStream,
@@ -168,8 +181,11 @@ enum Verdict {
 }
 
 impl Verdict {
-    fn words(&self) -> &'static str {
-        match self {
+    fn words(&self) -> String {
+        let words = match self {
+            Verdict::CatchesUp { runs, slots } => {
+                return format!("starts {}, for {slots}", counted(runs, "run"));
+            }
             Verdict::StartsRun => "starts a run",
             Verdict::StartsStream => "starts the stream",
             Verdict::RestartsStream => "restarts the stream",
@@ -178,7 +194,8 @@ impl Verdict {
             Verdict::NextRun => "starts no run; the next one gets the changes",
             Verdict::Suspended => "starts no run, since the environment is suspended",
             Verdict::Nothing => "starts no run",
-        }
+        };
+        words.to_owned()
     }
 }
 
@@ -195,6 +212,23 @@ fn has_blocked_run(
         Ok(session.cluster.get::<LiveRun>(Kind::Run, namespace, name).await.unwrap_or_default())
     })?;
     Ok(run.flatten().is_some_and(|run| run.status.blocked_since.is_some()))
+}
+
+/// The runs that an incremental environment would then owe, beside those in progress.
+fn catching_up(
+    entry: Option<&EnvironmentStatus>,
+    rendered: &Rendered,
+    now: Timestamp,
+) -> Result<Option<Verdict>, Fault> {
+    let record = entry.and_then(|entry| entry.slots.as_deref());
+    let Some(slots) = Slots::if_applied(record, &rendered.policy, &rendered.revision, now) else {
+        return Ok(None);
+    };
+    let owed =
+        slots.owed(now).without(&entry.map(|entry| running_windows(&entry.active())).unwrap_or_default());
+    slots::check_limit(slots.count(&owed))?;
+    Ok((!owed.is_empty())
+        .then(|| Verdict::CatchesUp { runs: slots.count_runs(&owed), slots: slots.name(&owed) }))
 }
 
 fn is_streaming(entry: &EnvironmentStatus) -> bool {

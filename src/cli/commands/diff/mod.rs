@@ -2,6 +2,7 @@
 
 mod live;
 
+use jiff::SignedDuration;
 use serde_json::{Value, json};
 use similar::TextDiff;
 
@@ -14,6 +15,7 @@ use crate::decide::triggers;
 use crate::diagnostic::Fault;
 use crate::document::{self, Object};
 use crate::parameters::SecretSource;
+use crate::render::Incremental;
 use crate::render::Rendered;
 use crate::render::policy::Housekeeping;
 
@@ -85,6 +87,17 @@ fn view(subject: &Subject, environment: &str, rendered: &Rendered) -> Value {
             "historyLimit": housekeeping.history_limit,
         },
     });
+    if let Some(Incremental { since, except, in_order, batch_size }) = &policy.incremental {
+        let times = except.ranges().map(|range| {
+            format!(
+                "{}..{}",
+                range.after.checked_add(SignedDuration::from_secs(1)).unwrap_or(range.after),
+                range.until
+            )
+        });
+        view["runPolicy"]["catchUp"] = Value::Null;
+        view["runPolicy"]["incremental"] = json!({"since": since, "except": Vec::from_iter(times), "inOrder": in_order, "batchSize": batch_size});
+    }
     if let Some(timeout) = housekeeping.timeout {
         view["runPolicy"]["timeout"] = format!("{timeout:#}").replace(' ', "").into();
     }

@@ -11,10 +11,12 @@ use crate::cli::args::{Files, Lint, LintFormat};
 use crate::cli::input::{Subject, check_application};
 use crate::cli::origins::SourceFile;
 use crate::cli::{Error, output};
-use crate::diagnostic::{Diagnostic, Diagnostics, Origin, Place};
+use crate::decide::slots::{self, Slots};
+use crate::diagnostic::{Diagnostic, Diagnostics, Origin, Place, counted};
 use crate::parameters::SecretSource;
 use crate::parameters::layers::unknown_environment;
 use crate::render::environments::{self, NoChoice};
+use crate::render::incremental::place_of_since;
 use crate::render::unmet_requirements;
 
 pub fn run(arguments: &Lint) -> Result<(), Error> {
@@ -42,12 +44,11 @@ pub fn run(arguments: &Lint) -> Result<(), Error> {
         LintFormat::Github => report.print_github(),
         LintFormat::Text => {
             report.print_text();
-            let count = |number, noun| format!("{number} {noun}{}", if number == 1 { "" } else { "s" });
             output::note(format_args!(
                 "checked {}: {}, {}",
-                count(pipelines, "pipeline"),
-                count(errors, "error"),
-                count(warnings, "warning")
+                counted(pipelines, "pipeline"),
+                counted(errors, "error"),
+                counted(warnings, "warning")
             ));
             Ok(())
         }
@@ -94,6 +95,16 @@ fn check(previewer: &mut Previewer, subject: &Subject) -> BTreeSet<String> {
             let unmet =
                 unmet_requirements(application, &subject.pipeline, environment, &previewer.defaults.fields);
             previewer.note(subject, Some(environment), unmet);
+            // As a new pipeline, which has no record yet.
+            if let Some(slots) = Slots::if_applied(None, &rendered.policy, &rendered.revision, previewer.now)
+                && let Err(fault) = slots::check_limit(slots.count(&slots.owed(previewer.now)))
+            {
+                previewer.note(
+                    subject,
+                    Some(environment),
+                    fault.at(&place_of_since(spec, environment)).into(),
+                );
+            }
             check_secret_keys(previewer, subject, environment, rendered.secrets);
             streams.extend(rendered.is_stream.then(|| environment.to_owned()));
         }

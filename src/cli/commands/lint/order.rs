@@ -35,7 +35,7 @@ struct Follower {
 impl Members {
     pub fn add(&mut self, Subject { pipeline, origins, .. }: &Subject, streams: BTreeSet<String>) {
         let outline = Rc::new(Outline::of(&pipeline.spec, None));
-        for (environment, _) in outline.after.iter().filter(|(_, names)| !names.is_empty()) {
+        for (environment, _) in outline.environments.iter().filter(|(_, own)| !own.after.is_empty()) {
             self.followers.push(Follower {
                 document: origins.pipeline.clone(),
                 namespace: pipeline.namespace.clone(),
@@ -55,7 +55,7 @@ impl Members {
                 origins: &Origins { pipeline: follower.document.clone(), ..Origins::default() },
                 pipeline: &follower.name,
                 environment: Some(&follower.environment),
-                environments: follower.outline.after.len(),
+                environments: follower.outline.environments.len(),
             };
             report.add(context, self.faults_of(follower));
         }
@@ -72,6 +72,12 @@ impl Members {
             })
         };
         let streams = after.iter().filter(is_stream).map(|name| graph::stream_fault(name));
-        cycle.into_iter().chain(streams).map(|fault| fault.at(place)).collect()
+        let doubt = |name: &String| {
+            let upstream = &member(name)?.outline;
+            let own = follower.outline.environments.get(environment)?;
+            graph::doubt(own, name, upstream.environments.get(upstream.counterpart(environment)?)?)
+        };
+        let doubts = after.iter().filter_map(doubt).map(|fault| fault.at(place).warning());
+        cycle.into_iter().chain(streams).map(|fault| fault.at(place)).chain(doubts).collect()
     }
 }

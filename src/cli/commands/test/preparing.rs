@@ -117,8 +117,12 @@ fn resolve(previewer: &mut Previewer, trial: &Trial, path: &Path) -> Result<Rend
         return Err(fault.at(&place("pipeline")).into());
     }
     let environment = environment_of(trial, spec).map_err(|fault| fault.at(&place("environment")))?;
-    let time = trial.time.as_deref().map(Moment::parse).transpose();
-    previewer.time = time.map_err(|remedy| Fault::new("this is no time", remedy).at(&place("time")))?;
+    let moment = |text: &Option<String>, field| {
+        let moment = text.as_deref().map(Moment::parse).transpose();
+        moment.map_err(|remedy| Fault::new("this is no time", remedy).at(&place(field)))
+    };
+    previewer.time = moment(&trial.time, "time")?;
+    previewer.previous_time = moment(&trial.previous_time, "previousTime")?;
     previewer.overrides.values = trial.values.clone();
     previewer.try_render(&subject, environment, None).map_err(|faults| {
         let (own, others): (Vec<_>, Vec<_>) =

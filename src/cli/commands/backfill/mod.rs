@@ -1,5 +1,7 @@
 //! `sparkpipe backfill`.
 
+mod downstream;
+
 use std::collections::HashMap;
 
 use jiff::Timestamp;
@@ -7,10 +9,12 @@ use jiff::tz::TimeZone;
 use serde_json::json;
 
 use super::order::{MOST_POLLS, Order, POLL};
+use super::slots::range_of;
 use crate::api::{ApiError, Phase, RunStatus, names};
 use crate::cli::args::Backfill;
 use crate::cli::connection::LiveRun;
 use crate::cli::{Error, output};
+use crate::decide::slots::{self, Coverage, SlotState};
 use crate::diagnostic::Fault;
 use crate::render;
 use crate::time::{Range, Schedule};
@@ -23,6 +27,7 @@ struct Campaign<'a> {
     order: Order,
     /// The pipeline's present one.
     revision: String,
+    schedule: Schedule,
     slots: Vec<Slot>,
 }
 
@@ -33,9 +38,24 @@ struct Slot {
     heading: String,
 }
 
+#[derive(Default)]
+struct Created {
+    /// The slots that get a new run.
+    times: Vec<Timestamp>,
+    /// How many finished runs of an earlier revision are left as they are.
+    outdated: usize,
+}
+
 pub async fn run(arguments: &Backfill) -> Result<(), Error> {
     let campaign = Campaign::plan(arguments).await?;
-    let outdated = campaign.create_runs().await?;
+    if campaign.slots.is_empty() {
+        output::note("no slot is missing in that range");
+        return Ok(());
+    }
+    let Created { times, outdated } = campaign.create_runs().await?;
+    if arguments.dry_run && campaign.order.values.is_empty() && !times.is_empty() {
+        downstream::tell(&campaign.order, &campaign.schedule, &times).await?;
+    }
     let outcome = if arguments.wait { campaign.wait().await } else { Ok(()) };
     if outdated > 0 {
         output::note(format_args!(
@@ -49,19 +69,25 @@ pub async fn run(arguments: &Backfill) -> Result<(), Error> {
 impl<'a> Campaign<'a> {
     async fn plan(arguments: &'a Backfill) -> Result<Self, Error> {
         let order = Order::of(&arguments.target, &arguments.values).await?;
+        let coverage =
+            arguments.missing.then(|| order.live.require_coverage(&order.environment)).transpose()?;
         let zone = order.zone();
-        let (start, range) = (arguments.from.start(&zone)?, arguments.from.through(arguments.to, &zone)?);
+        let range = range_of(arguments.from, arguments.to, coverage.as_ref(), &zone)?;
+        let start = arguments.from.map_or(Ok(range.until), |from| from.start(&zone))?;
         let rendered = order.check(&order.name("backfill"), start).await?;
         let schedule = match rendered.policy.schedule {
             Some(schedule) => schedule,
             None => Schedule::parse("@daily", &zone, start)?,
         };
-        let slots = name_slots(&order, &slots_between(&schedule, range)?, &zone);
-        Ok(Campaign { arguments, order, revision: rendered.revision, slots })
+        let times = match &coverage {
+            Some(coverage) => missing_slots(coverage, &schedule, range)?,
+            None => all_slots(&schedule, range)?,
+        };
+        let slots = name_slots(&order, &times, &zone);
+        Ok(Campaign { arguments, order, revision: rendered.revision, schedule, slots })
     }
 
-    /// Returns how many finished runs of an earlier revision it has left as they are.
-    async fn create_runs(&self) -> Result<usize, Error> {
+    async fn create_runs(&self) -> Result<Created, Error> {
         let all = self.order.session.runs(&self.arguments.target.name).await?;
         let by_name: HashMap<_, _> = all.iter().map(|run| (&run.metadata.name, run)).collect();
         let is_scheduled = |run: &&LiveRun| {
@@ -69,12 +95,13 @@ impl<'a> Campaign<'a> {
                 && run.environment() == Some(&self.order.environment)
         };
         let scheduled: HashMap<_, _> = all.iter().filter(is_scheduled).map(|run| (run.time(), run)).collect();
-        let mut outdated = 0;
+        let mut created = Created::default();
         for slot in &self.slots {
             let own = by_name.get(&slot.run).copied();
             let state = match own {
                 Some(run) if self.is_kept(run) => {
-                    outdated += usize::from(run.status.is_finished() && self.is_outdated(&run.status));
+                    created.outdated +=
+                        usize::from(run.status.is_finished() && self.is_outdated(&run.status));
                     format!("exists ({})", self.phase_of(&run.status))
                 }
                 Some(_) if self.arguments.dry_run => "would be created again".to_owned(),
@@ -82,16 +109,17 @@ impl<'a> Campaign<'a> {
                 Some(run) => self.create_again(slot, run).await?,
                 None => self.create(slot, "created").await?,
             };
+            created.times.extend(own.is_none_or(|run| !self.is_kept(run)).then_some(slot.time));
             // A reader that has gone away is no reason to leave a backfill half made.
             let _ = output::print(format!("{}  {state}\n", slot.heading));
             self.tell_of(own, "this backfill");
             self.tell_of(scheduled.get(&slot.time).copied(), "the schedule");
         }
-        Ok(outdated)
+        Ok(created)
     }
 
     fn is_kept(&self, run: &LiveRun) -> bool {
-        let is_to_rerun = self.arguments.rerun && run.status.is_finished();
+        let is_to_rerun = (self.arguments.rerun || self.arguments.missing) && run.status.is_finished();
         !is_to_rerun && run.metadata.deletion_timestamp.is_none()
     }
 
@@ -162,22 +190,43 @@ impl<'a> Campaign<'a> {
 }
 
 /// Oldest first.
-fn slots_between(schedule: &Schedule, range: Range) -> Result<Vec<Timestamp>, Fault> {
-    let slots: Vec<_> = schedule.slots(range).take(MOST_RUNS + 1).collect();
+fn all_slots(schedule: &Schedule, range: Range) -> Result<Vec<Timestamp>, Fault> {
+    let slots = within_limit(schedule.slots(range))?;
     match slots.last() {
         None => Err(Fault::new(
             format!("the schedule {schedule} has no slot in that range"),
             "check --from and --to",
         )),
-        Some(_) if slots.len() > MOST_RUNS => {
-            Err(Fault::new(format!("the range passes the limit of {MOST_RUNS} runs"), "backfill it in parts"))
-        }
         Some(last) if *last > Timestamp::now() => Err(Fault::new(
             format!("the slot {last} has not come yet"),
             "end the range at a slot in the past",
         )),
         Some(_) => Ok(slots),
     }
+}
+
+/// Those that have come, and are neither done nor running. What the record has forgotten is not missing.
+fn missing_slots(coverage: &Coverage, schedule: &Schedule, range: Range) -> Result<Vec<Timestamp>, Fault> {
+    let known_since = coverage.slots.record.known_since.filter(|known| *known > range.after);
+    known_since.map(slots::forgotten).into_iter().for_each(output::note);
+    let range = Range::new(known_since.unwrap_or(range.after), range.until.min(Timestamp::now()));
+    let undone = schedule.windows_touching(&coverage.undone()).within(range);
+    let is_missing = |slot: &Timestamp| {
+        let state = schedule.window(*slot).map(|window| coverage.state(window));
+        !matches!(state, Some(SlotState::Succeeded | SlotState::Running))
+    };
+    within_limit(undone.ranges().flat_map(|range| schedule.slots(range)).filter(is_missing))
+}
+
+fn within_limit(slots: impl Iterator<Item = Timestamp>) -> Result<Vec<Timestamp>, Fault> {
+    let slots: Vec<_> = slots.take(MOST_RUNS + 1).collect();
+    if slots.len() > MOST_RUNS {
+        return Err(Fault::new(
+            format!("the range passes the limit of {MOST_RUNS} runs"),
+            "backfill it in parts",
+        ));
+    }
+    Ok(slots)
 }
 
 /// A name depends only on what the run is, which is what makes the command safe to repeat.

@@ -1,0 +1,125 @@
+//! What an incremental environment runs next, and what it says of its holes.
+
+use jiff::Timestamp;
+
+use super::Environment;
+use super::due::Due;
+use super::state::Outlook;
+use super::upstream_slots::{self, Waiting};
+use crate::api::{Reason, running_windows};
+use crate::decide::note::Note;
+use crate::decide::slots::{self, Slots};
+use crate::decide::{occupancy, run};
+use crate::time::{Range, TimeSet};
+
+impl Environment<'_, '_> {
+    /// Brings the record up to date, and returns the runs that can start, in their order.
+    pub(super) fn due_for_owed_slots(&mut self, slots: &mut Slots) -> (Vec<Due>, Outlook) {
+        let (intent, now) = (&self.pipeline.intent, self.planner.now);
+        let (upstreams, running) =
+            (intent.upstreams(&self.record.name), running_windows(&self.record.active));
+        let waiting = Waiting::of(upstreams, &slots.schedule);
+        upstream_slots::note_repairs(slots, upstreams, &running);
+        slots.reopen(&waiting.all, &running);
+
+        let (holes, owed) = (slots.holes(now), slots.owed(now));
+        let (tried, failed) = (slots.tried().and(&holes), slots.failed().and(&holes));
+        let blocked = waiting.blocked.and(&owed).without(&running);
+        let owed_slots = slots.count(&owed);
+        let counts = [owed_slots, slots.count_runs(&owed), slots.count(&failed)];
+        let behind = tried.or(&blocked).first().filter(|_| slots.settings.in_order);
+        if let Some(status) = &mut slots.record.incremental {
+            [status.owed_slots, status.owed_runs, status.failed_slots] = counts.map(|count| count as i64);
+            status.blocked_within =
+                behind.map_or(blocked.clone(), |it| owed.within(Range::later_than(it.after)));
+        }
+        if let Err(fault) = slots::check_limit(owed_slots) {
+            let note = Note::new(Reason::InvalidSpec, format!("`runPolicy.incremental.since`: {fault}"));
+            self.record.calendar.follow(&slots.schedule, None, now);
+            return (Vec::new(), Outlook { stall: Some(note), ..Outlook::default() });
+        }
+
+        let is_suspended = self.is_suspended();
+        let next = next_slot(slots, &owed, self.record.calendar.last, now).filter(|_| !is_suspended);
+        self.record.calendar.follow(&slots.schedule, next, now);
+        let ready =
+            if is_suspended { TimeSet::default() } else { ready(slots, &holes, &owed.without(&waiting.all)) };
+        let explain = |set: &TimeSet| upstream_slots::explain(set.first()?, upstreams, &slots.schedule);
+        let outlook = Outlook {
+            is_due: !ready.is_empty(),
+            stall: match tried.is_empty() {
+                false => failure(slots, &failed),
+                true => explain(&blocked).filter(|_| !is_suspended).map(|lateness| lateness.note),
+            },
+            stall_when_idle: failure(slots, &failed),
+            lateness: explain(&owed.and(&waiting.all)),
+        };
+        (self.take_batches(slots, &ready), outlook)
+    }
+
+    /// As many as there is room for, of the slots that no run has or waits for.
+    fn take_batches(&self, slots: &mut Slots, ready: &TimeSet) -> Vec<Due> {
+        let (facts, record) = (self.planner.facts, &self.record);
+        let queued = run::queue(facts, &record.name).into_iter().map(|run| run.span());
+        let taken = self.times_at_work().or(&running_windows(&record.active)).or(&queued.collect());
+        let mut free = ready.without(&slots.schedule.windows_touching(&taken));
+        let mut room = occupancy::capacity(facts, &record.name).saturating_sub(record.unfinished().count());
+        if slots.settings.in_order {
+            let is_next = ready.first().map(|it| it.after) == free.first().map(|it| it.after);
+            room = room.min(usize::from(is_next && running_windows(&record.active).is_empty()));
+        }
+        let Some(status) = &mut slots.record.incremental else { return Vec::new() };
+        let is_at_work = !ready.is_empty() || record.own_run().is_some();
+        status.backlog_since = status.backlog_since.or(Some(self.planner.now)).filter(|_| is_at_work);
+        let backlog_since = status.backlog_since.filter(|_| !slots.settings.in_order);
+
+        let (mut batches, mut last) = (Vec::new(), record.latest.slot);
+        while batches.len() < room
+            // Not twice in a row, or slots that come fast would keep the old ones waiting for ever.
+            && let Some(window) = next_batch(slots, &free, backlog_since.filter(|since| last <= Some(*since)))
+        {
+            free = free.without(&window.into());
+            last = Some(window.until);
+            batches.push(Due { slot: last, window: Some(window), ..Due::default() });
+        }
+        batches
+    }
+}
+
+/// Of the owed slots whose upstreams are done, those that may run.
+fn ready(slots: &Slots, holes: &TimeSet, unhindered: &TimeSet) -> TimeSet {
+    if !slots.settings.in_order {
+        return unhindered.clone();
+    }
+    let first =
+        unhindered.first().filter(|first| holes.first().is_some_and(|hole| first.after <= hole.after));
+    first.into_iter().collect()
+}
+
+/// The oldest, unless there is one that has come due since `ahead_after` and that the oldest does not take along.
+fn next_batch(slots: &Slots, free: &TimeSet, ahead_after: Option<Timestamp>) -> Option<Range> {
+    let batch = |range: Range| {
+        let last = slots.schedule.slots(range).take(slots.settings.batch_size).last()?;
+        Some(Range::new(range.after, last))
+    };
+    let oldest = batch(free.first()?)?;
+    let new =
+        ahead_after.and_then(|time| free.within(Range::later_than(slots.schedule.round_down(time))).first());
+    new.filter(|new| !new.overlaps(oldest)).map_or(Some(oldest), batch)
+}
+
+/// The next slot that is no part of the past: neither from before `incremental` nor behind one that got a run.
+fn next_slot(slots: &Slots, owed: &TimeSet, last: Option<Timestamp>, now: Timestamp) -> Option<Timestamp> {
+    let past = last.max(Some(slots.record.incremental.as_ref()?.applied_time))?;
+    let coming = slots.wanted().within(Range::later_than(slots.schedule.round_down(now)));
+    let next = owed.within(Range::later_than(past)).first().or(coming.first())?;
+    slots.schedule.next_after(next.after)
+}
+
+fn failure(slots: &Slots, failed: &TimeSet) -> Option<Note> {
+    let last = slots.record.incremental.as_ref().filter(|_| !failed.is_empty())?.last_failure.as_ref();
+    let cause = last.filter(|last| failed.overlaps(last.slots)).map(|last| format!("{}; ", last.message));
+    let remedy = "apply a fix, or use `backfill --missing` or `except`";
+    let message = format!("{} failed; {}{remedy}", slots.name(failed), cause.unwrap_or_default());
+    Some(Note::new(Reason::SlotsFailed, message))
+}
