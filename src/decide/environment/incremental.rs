@@ -45,14 +45,15 @@ impl Environment<'_, '_> {
         let ready =
             if is_suspended { TimeSet::default() } else { ready(slots, &holes, &owed.without(&waiting.all)) };
         let explain = |set: &TimeSet| upstream_slots::explain(set.first()?, upstreams, &slots.schedule);
+        let failure = failure(slots, &failed);
         let outlook = Outlook {
             is_due: !ready.is_empty(),
             stall: match tried.is_empty() {
-                false => failure(slots, &failed),
+                false => failure.clone(),
                 true => explain(&blocked).filter(|_| !is_suspended).map(|lateness| lateness.note),
             },
-            stall_when_idle: failure(slots, &failed),
-            lateness: explain(&owed.and(&waiting.all)),
+            stall_when_idle: failure,
+            lateness: ready.is_empty().then(|| explain(&owed.and(&waiting.all))).flatten(),
         };
         (self.take_batches(slots, &ready), outlook)
     }

@@ -130,8 +130,8 @@ impl<'a> Environment<'_, 'a> {
         let (intent, name, now) = (&*self.pipeline.intent, self.record.name.clone(), self.planner.now);
         let (upstreams, can_follow) = (intent.upstreams(&name), intent.upstream_problem(&name).is_none());
         if let Some(mut slots) = self.slots.take_if(|slots| slots.record.incremental.is_some()) {
-            // Its record says what has failed, and what is owed again.
-            (self.record.latest.failure, self.record.latest.stop) = (None, None);
+            // Its record says what is owed again.
+            self.record.latest.stop = None;
             let mut found = Default::default();
             if can_follow && self.resolved.is_some() {
                 found = self.due_for_owed_slots(&mut slots);

@@ -3,9 +3,12 @@
 use super::Environment;
 use crate::api::{ActiveRun, Failure, LastSuccess, Phase, Reason, running_windows};
 use crate::decide::facts::Run;
+use crate::diagnostic::shorten;
 
 /// How many of its latest successes a status lists.
 const MOST_SUCCESSES: usize = 8;
+/// A status holds it five times, beside the record of slots.
+const SLOT_CAUSE_BYTES: usize = 200;
 
 impl Environment<'_, '_> {
     /// Each run comes here once, when it is first seen to have finished.
@@ -59,7 +62,9 @@ impl Environment<'_, '_> {
         let (reason, message) = run.map_or(if_gone, |run| {
             (run.status.reason.unwrap_or(Reason::Failed), run.status.message.as_deref().unwrap_or_default())
         });
-        let message = format!("run {}: {message}", active.run);
+        let is_incremental = self.slots.as_ref().is_some_and(|slots| slots.record.incremental.is_some());
+        let most = if is_incremental { SLOT_CAUSE_BYTES } else { usize::MAX };
+        let message = shorten(&format!("run {}: {message}", active.run), most).into_owned();
         if let (Some(slots), Some(window), Some(revision)) =
             (&mut self.slots, active.window, &active.revision)
         {
@@ -99,9 +104,10 @@ impl Environment<'_, '_> {
     /// Whether the run has done this environment's own job. A pipeline that is created again is a new one.
     pub(super) fn counts(&self, run: &Run) -> bool {
         let pipeline = &self.pipeline.id;
-        !run.has_values
-            && run.status.environment.as_ref() == Some(&self.record.name)
-            && (run.claimed_by.as_ref() == Some(&pipeline.uid)
-                || run.status.start_time >= Some(pipeline.created))
+        let is_its_own = match &run.claimed_by {
+            Some(uid) => *uid == pipeline.uid,
+            None => run.status.start_time >= Some(pipeline.created),
+        };
+        is_its_own && !run.has_values && run.status.environment.as_ref() == Some(&self.record.name)
     }
 }

@@ -69,6 +69,10 @@ impl Record {
         self.own_run().or(self.unfinished().next()).or(self.finished.as_ref())
     }
 
+    pub fn is_incremental(&self) -> bool {
+        self.slots.as_ref().is_some_and(|slots| slots.incremental.is_some())
+    }
+
     pub fn has_run(&self, resolved: &Resolved) -> bool {
         self.latest.revision.as_ref() == Some(&resolved.revision)
     }

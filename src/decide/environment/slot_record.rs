@@ -50,7 +50,9 @@ impl Environment<'_, '_> {
         let mut record =
             SlotRecord { start_time: self.record.calendar.start_of_new(now), ..SlotRecord::default() };
         let (mut succeeded, mut failed) = (Vec::new(), Vec::new());
-        for run in &facts.runs {
+        // Or else they are left over from a pipeline of the same name.
+        let has_had_runs = self.record.named_run().is_some();
+        for run in facts.runs.iter().filter(|_| has_had_runs) {
             let Some(window) = resolved.window_of(run, run.status.start_time.unwrap_or(now)) else {
                 continue;
             };

@@ -77,7 +77,8 @@ impl State {
             return State::Unresolved(problem.clone());
         }
         let stuck = holder.filter(|run| !run.status.is_finished() && run.status.is_stalled()).map(note_of);
-        let failure = record.latest.failure.as_ref().filter(|_| record.has_run(resolved));
+        let failure =
+            record.latest.failure.as_ref().filter(|_| record.has_run(resolved) && !record.is_incremental());
         let Outlook { is_due, stall, stall_when_idle, lateness } = outlook;
         let stall = stall.or(failure.map(|failure| Note::new(failure.reason, &failure.message)));
         if let (Some(stall), None) = (&stall, &stuck) {

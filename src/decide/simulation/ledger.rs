@@ -1,15 +1,19 @@
-//! Keeps its own account of what has really happened, and checks each of the operator's writes against guarantees
-//! 1 to 6.
+//! Keeps its own account of what has really happened, and checks each of the operator's writes against the
+//! guarantees.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::rc::Rc;
 
-use jiff::Timestamp;
+use jiff::{SignedDuration, Timestamp};
 
 use super::api_server::{ApiServer, StoredPipeline};
-use super::spec::{SLOT_SECONDS, Spec, index_of};
+use super::diary::{Diary, Ended, Entry};
+use super::follower_promises::Followed;
+use super::spec::{ENVIRONMENTS, Spec, index_of};
+use super::timetable::{Window, overlap};
+use super::upstreams::Truths;
 use super::{Verdict, violation};
-use crate::api::{EnvironmentStatus, Phase, Reason, RunStatus, Trigger, names};
+use crate::api::{EnvironmentStatus, Phase, RunStatus, names};
 use crate::decide::{Action, Application, ApplicationState, Run};
 
 #[derive(Default)]
@@ -21,26 +25,46 @@ pub struct Ledger {
     pub launched: BTreeSet<Rc<str>>,
     /// The last state of each run's application, by the run's UID.
     states: BTreeMap<Box<str>, ApplicationState>,
-    /// The `run.time` of each run that has had an application, by its name.
-    times: BTreeMap<Rc<str>, Timestamp>,
-    /// By the index of each environment, the `run.time` of every real success, also of a pipeline that is gone.
-    pub successful_times: [BTreeSet<Timestamp>; 2],
+    /// The times of each run that has had an application, by its name.
+    spans: BTreeMap<Rc<str>, Window>,
+    /// By the index of each environment.
+    pub diaries: [Rc<Diary>; 2],
+    /// What is known so far of each active run, by its name.
+    pub unfinished: BTreeMap<String, Ended>,
+    /// The version of the pipeline, and of each upstream, at which the slots were last checked.
+    pub checked: Vec<u64>,
     pub tally: Tally,
 }
 
 /// How often the rarer things have happened, to show that they do.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Tally {
-    pub runs_side_by_side: u64,
-    pub runs_by_successes: u64,
-    pub slots_that_waited: u64,
+#[derive(Debug, Default)]
+pub struct Tally(BTreeMap<Rarity, u64>);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Rarity {
+    RunsSideBySide,
+    RunsBySuccesses,
+    SlotsThatWaited,
+    Joins,
+    Batches,
+    SlotsRepaired,
+    SlotsTriedAgain,
 }
 
 impl Tally {
-    pub fn add(&mut self, other: Tally) {
-        self.runs_side_by_side += other.runs_side_by_side;
-        self.runs_by_successes += other.runs_by_successes;
-        self.slots_that_waited += other.slots_that_waited;
+    pub fn count(&mut self, rarity: Rarity, has_happened: bool) {
+        *self.0.entry(rarity).or_default() += u64::from(has_happened);
+    }
+
+    pub fn add(&mut self, other: &Tally) {
+        for (rarity, count) in &other.0 {
+            *self.0.entry(*rarity).or_default() += count;
+        }
+    }
+
+    pub fn rarest(&self) -> u64 {
+        let is_complete = self.0.len() > Rarity::SlotsTriedAgain as usize;
+        self.0.values().min().copied().filter(|_| is_complete).unwrap_or(0)
     }
 }
 
@@ -54,7 +78,15 @@ pub struct Account {
     pub successes: BTreeSet<String>,
     /// Whether a user has changed anything in the environment since that run was claimed.
     pub is_edited: bool,
-    slots: BTreeSet<Timestamp>,
+    pub slots: BTreeSet<Timestamp>,
+    /// Unset unless the trigger is After.
+    pub followed: Option<Followed>,
+    /// When the operator first saw `incremental`, and the last revision that it has seen with that.
+    pub applied: Option<Timestamp>,
+    pub incremental_revision: Option<String>,
+    pub was_in_order: bool,
+    /// How often each queued run has been passed since a user's was last admitted.
+    pub passed: BTreeMap<Rc<str>, u32>,
 }
 
 /// What a write is about to replace.
@@ -63,9 +95,24 @@ pub struct Before {
     application: Option<Rc<Application>>,
     /// The spec that the operator goes by, which may be stale.
     seen: Option<Spec>,
+    truths: Truths,
 }
 
 impl Ledger {
+    pub fn new(spec: &Spec) -> Self {
+        let mut ledger = Ledger::default();
+        ledger.begin_anew(spec);
+        ledger
+    }
+
+    /// For a pipeline that has just been created.
+    pub fn begin_anew(&mut self, spec: &Spec) {
+        self.accounts = spec
+            .map(|it| Account { was_in_order: it.goal.is_some_and(|it| it.in_order), ..Account::default() });
+        self.unfinished.clear();
+        (0..spec.len()).for_each(|index| self.write(index, Entry::Recreated));
+    }
+
     pub fn note_applications(&mut self, server: &ApiServer) {
         for application in server.applications.objects.values() {
             let Some(owner) = &application.owner else { continue };
@@ -75,13 +122,24 @@ impl Ledger {
         }
     }
 
-    pub fn before(&self, server: &ApiServer, action: &Action, seen: Option<&StoredPipeline>) -> Before {
+    pub fn before(
+        &self,
+        server: &ApiServer,
+        action: &Action,
+        seen: Option<&StoredPipeline>,
+        truths: &Truths,
+    ) -> Before {
         let application = match action {
             Action::StopApplication(it) | Action::Nudge(it) => server.applications.get(&it.id.name),
             Action::DeleteApplication { name, .. } => server.applications.get(name),
             _ => None,
         };
-        Before { pipeline: server.pipeline(), application, seen: seen.map(|seen| seen.spec) }
+        Before {
+            pipeline: server.pipeline(),
+            application,
+            seen: seen.map(|seen| seen.spec),
+            truths: truths.clone(),
+        }
     }
 
     pub fn after(&mut self, server: &ApiServer, action: &Action, before: Before) -> Verdict {
@@ -90,14 +148,29 @@ impl Ledger {
         }
         match (action, before.application) {
             (Action::RecordPipeline(status), _) => {
+                for name in
+                    ENVIRONMENTS.iter().filter(|name| status.environments.iter().all(|it| it.name != **name))
+                {
+                    // One that is inactive, and never had a run, starts anew.
+                    let account = &mut self.accounts[index_of(name)];
+                    (account.followed, account.applied) = (None, None);
+                }
                 for entry in &status.environments {
                     let mut earlier = before.pipeline.status.environments.iter();
                     let earlier = earlier.find(|it| it.name == entry.name).cloned().unwrap_or_default();
-                    self.check_entry(server, &earlier, entry)?;
+                    self.note_ended(server, &earlier, entry);
+                    self.check_entry(server, &earlier, entry, &before.truths)?;
+                    self.note_admitted(entry, &before.truths);
                 }
                 Ok(())
             }
+            (Action::Commit { run, environment }, _) => {
+                let settings = before.seen.map(|spec| spec[index_of(environment)]).filter(|it| !it.is_broken);
+                settings.into_iter().for_each(|settings| self.note_commit(run, settings));
+                Ok(())
+            }
             (Action::CreateApplication { run, environment }, _) => {
+                self.note_launch(server, run, environment);
                 let places = before.seen.map_or(1, |spec| spec[index_of(environment)].places());
                 self.check_launch(server, run, environment, places)
             }
@@ -127,65 +200,11 @@ impl Ledger {
         }
     }
 
-    fn check_entry(
-        &mut self,
-        server: &ApiServer,
-        earlier: &EnvironmentStatus,
-        entry: &EnvironmentStatus,
-    ) -> Verdict {
-        let (settings, now) = (server.pipeline().spec[index_of(&entry.name)], server.now);
-        let account = &mut self.accounts[index_of(&entry.name)];
-        let is_paused = settings.is_suspended || !settings.is_active;
-        if settings.is_broken && !is_paused && earlier.stop.is_none() && entry.stop.is_some() {
-            return violation(5, "a broken edit stopped a run");
-        }
-        if entry.last_success.as_ref().map(|it| it.time) < earlier.last_success.as_ref().map(|it| it.time) {
-            return violation(7, "the last success went back in time");
-        }
-        if entry.sequence == earlier.sequence {
-            if !earlier.upstreams.is_empty()
-                && !entry.upstreams.is_empty()
-                && earlier.upstreams != entry.upstreams
-            {
-                return violation(1, format!("a success was used up without a run: {entry:?}"));
-            }
-            let is_uncommitted = entry.run_uid.as_deref().is_some_and(|uid| !server.jobs.contains_key(uid));
-            if is_uncommitted && entry.revision != earlier.revision {
-                account.revision = entry.revision.clone();
-                account.has_failed = false;
-            }
-            return Ok(());
-        }
-        let revision = Some(settings.job.revision());
-        let is_new_slot = entry.slot.is_some_and(|slot| {
-            slot <= now && slot.as_second() % SLOT_SECONDS == 0 && account.slots.insert(slot)
-        });
-        let is_owed = earlier.stop.is_some_and(|stop| account.is_edited || stop == Reason::Replaced);
-        let has_cause = match settings.trigger {
-            Trigger::Manual => false,
-            Trigger::Schedule => is_new_slot && server.upstreams.allow_slot(entry) || is_owed,
-            Trigger::After if entry.upstreams == earlier.upstreams => is_owed,
-            Trigger::After => {
-                server.upstreams.call_for(earlier, entry) || is_owed && earlier.upstreams.is_empty()
-            }
-            Trigger::OnChange => account.revision != revision || is_owed,
-        };
-        if !has_cause || is_paused || settings.is_broken || entry.sequence != earlier.sequence + 1 {
-            return violation(2, format!("nothing called for this run: {entry:?}"));
-        }
-        account.has_failed &= account.revision == revision && !settings.job.is_stream();
-        account.revision = revision;
-        account.is_edited = false;
-        self.tally.runs_by_successes += u64::from(entry.upstreams != earlier.upstreams);
-        self.tally.slots_that_waited += u64::from(entry.slot.is_some() && entry.slot == earlier.waiting_slot);
-        Ok(())
-    }
-
     fn check_launch(&mut self, server: &ApiServer, run: &Run, environment: &str, places: usize) -> Verdict {
         if !self.launched.insert(run.id.name.clone()) {
             return violation(1, format!("the run {} got a second application", run.id.name));
         }
-        self.times.insert(run.id.name.clone(), run.time);
+        self.spans.insert(run.id.name.clone(), span(run));
         let applications = server.applications.objects.values().filter(|it| !it.state.is_finished());
         let pods = server.pods.objects.values().filter(|it| !it.is_finished());
         let at_work = applications
@@ -198,10 +217,10 @@ impl Ledger {
             .map(|(_, name)| name)
             .filter(is_other)
             .collect();
-        if others.len() >= places || others.iter().any(|name| self.times[*name] == run.time) {
+        if others.len() >= places || others.iter().any(|name| overlap(self.spans[*name], span(run))) {
             return violation(3, format!("{} started beside {others:?}, with {places} places", run.id.name));
         }
-        self.tally.runs_side_by_side += u64::from(!others.is_empty());
+        self.tally.count(Rarity::RunsSideBySide, !others.is_empty());
         Ok(())
     }
 
@@ -219,7 +238,7 @@ impl Ledger {
             return violation(7, format!("the run {} succeeded without its driver's results", run.id.name));
         }
         if let (true, false, Some(environment)) = (has_succeeded, run.has_values, &status.environment) {
-            self.successful_times[index_of(environment)].insert(run.time);
+            self.note_success(server, run, environment);
         }
         let pipeline = server.pipeline();
         let mut active = pipeline.status.environments.iter().flat_map(EnvironmentStatus::unfinished);
@@ -250,13 +269,18 @@ impl Ledger {
                     .status
                     .environments
                     .iter()
-                    .flat_map(|it| &it.extra_runs)
-                    .any(|it| *it.run_uid == *other.id.uid)
+                    .flat_map(EnvironmentStatus::unfinished)
+                    .any(|it| it.is(&other.id.uid))
         });
         account.has_failed |=
             run.is_operators() && status.phase == Some(Phase::Failed) && !is_stopped && !is_mended;
         Ok(())
     }
+}
+
+/// The times whose rows it is known to write.
+pub fn span(run: &Run) -> Window {
+    (run.previous_time.unwrap_or(run.time - SignedDuration::from_secs(1)), run.time)
 }
 
 /// Followers go by the status alone, so it must have a success before that run goes.

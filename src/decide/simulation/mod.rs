@@ -4,13 +4,19 @@
 //! `SIMULATION_STEPS` and `SIMULATION_SEED` set how much is played, and from which seed on.
 
 mod api_server;
+mod chronicle;
+mod claims;
+mod diary;
+mod follower_promises;
 mod kubeflow;
 mod ledger;
 mod namespace;
 mod operator;
 mod outcome;
+mod slot_promises;
 mod spec;
 mod step;
+mod timetable;
 mod upstreams;
 mod world;
 
@@ -56,7 +62,7 @@ impl fmt::Display for Finding {
 }
 
 fn play(seed: u64, history: &[Move], relapse: Option<Relapse>) -> Result<Tally, Violation> {
-    let mut namespace = Namespace::new(Shape::of(seed), relapse);
+    let mut namespace = Namespace::new(seed, relapse);
     for step in history {
         namespace.take(*step)?;
     }
@@ -71,7 +77,7 @@ fn search(first_seed: u64, steps: u64, relapse: Option<Relapse>) -> Result<Tally
         let history: Vec<_> =
             (0..STEPS_IN_A_HISTORY).map(|_| Shape::of(seed).random_move(&mut random)).collect();
         match play(seed, &history, relapse) {
-            Ok(own) => tally.add(own),
+            Ok(own) => tally.add(&own),
             Err(violation) => return Err(shorten(Finding { seed, history, violation }, relapse)),
         }
     }
@@ -111,8 +117,7 @@ fn the_guarantees_hold() {
     let tally =
         search(setting("SIMULATION_SEED", 1), steps, None).unwrap_or_else(|finding| panic!("{finding}"));
     println!("{steps} steps, {:.0} a second: {tally:?}", steps as f64 / started.elapsed().as_secs_f64());
-    let rarest = tally.runs_side_by_side.min(tally.runs_by_successes).min(tally.slots_that_waited);
-    assert!(rarest >= steps / 5000, "too few histories get that far");
+    assert!(tally.rarest() >= steps / 5000, "too few histories get that far");
 }
 
 #[test]
@@ -122,12 +127,16 @@ fn it_finds_faults_that_are_put_back() {
         (Relapse::SidecarIsOverlooked, 8),
         (Relapse::BlockedRunStays, 8),
         (Relapse::FollowersSleep, 7),
+        (Relapse::JoinRunsAhead, 9),
+        (Relapse::LastSuccessStandsForAll, 9),
+        (Relapse::RepairsStayPut, 10),
+        (Relapse::UsersStarve, 11),
     ] {
         let finding =
             search(1, 200_000, Some(relapse)).err().unwrap_or_else(|| panic!("{relapse:?} went unseen"));
         println!("{relapse:?}: {finding}");
         assert_eq!(finding.violation.guarantee, guarantee);
-        assert!(finding.history.len() < 20);
+        assert!(finding.history.len() < 40);
         assert!(play(finding.seed, &finding.history, None).is_ok(), "that was some other fault");
     }
 }

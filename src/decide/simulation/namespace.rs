@@ -1,12 +1,15 @@
 //! The pipelines of one history, and how each learns of those that it follows.
 
 use fastrand::Rng;
+use jiff::{SignedDuration, Timestamp};
 
 use super::ledger::Tally;
 use super::operator::Relapse;
-use super::step::Step;
+use super::spec::{Goal, Settings, Spec};
+use super::step::{Step, one_of};
+use super::timetable::{CLOCK_CHANGES, Rhythm};
 use super::world::World;
-use super::{Verdict, outcome};
+use super::{Verdict, Violation, outcome};
 use crate::api::Trigger;
 
 const TICK: [Step; 5] =
@@ -22,36 +25,63 @@ pub enum Shape {
     Chain,
     Diamond,
     ScheduledChain,
+    /// Of two pipelines with schedules, one of them through another.
+    Join,
+    IncrementalChain,
+    IncrementalDiamond,
 }
 
 impl Shape {
     pub fn of(seed: u64) -> Self {
-        match seed % 6 {
-            3 => Shape::Chain,
-            4 => Shape::Diamond,
-            5 => Shape::ScheduledChain,
-            _ => Shape::Single,
-        }
+        use Shape::*;
+        [Single, Single, Single, Chain, Diamond, ScheduledChain, Join, IncrementalChain, IncrementalDiamond]
+            [seed as usize % 9]
     }
 
     /// What each pipeline follows, all of which come before it.
     fn upstreams(self) -> &'static [&'static [usize]] {
         match self {
             Shape::Single => &[&[]],
-            Shape::Chain | Shape::ScheduledChain => &[&[], &[0], &[1]],
-            Shape::Diamond => &[&[], &[0], &[0], &[1, 2]],
+            Shape::Chain | Shape::ScheduledChain | Shape::IncrementalChain => &[&[], &[0], &[1]],
+            Shape::Diamond | Shape::IncrementalDiamond => &[&[], &[0], &[0], &[1, 2]],
+            Shape::Join => &[&[], &[], &[1], &[0, 2]],
         }
+    }
+
+    fn is_calm(self) -> bool {
+        matches!(self, Shape::Join | Shape::IncrementalChain | Shape::IncrementalDiamond)
     }
 
     pub fn random_move(self, random: &mut Rng) -> Move {
         let pipeline = random.usize(..self.upstreams().len());
         match random.u32(..400) {
             _ if self == Shape::Single => (0, Step::random(random)),
+            _ if self.is_calm() => (pipeline, Step::calmer(random)),
             0 => (pipeline, Step::DeletePipeline),
             1..4 => (pipeline, Step::RecreatePipeline),
             4..10 => (0, Step::Trigger { environment: 0, has_values: false }),
             _ => (pipeline, Step::random(random)),
         }
+    }
+
+    fn first_spec(self, is_follower: bool, start: Timestamp, random: &mut Rng) -> Spec {
+        let trigger = match (self, is_follower) {
+            (Shape::Single | Shape::Chain | Shape::Diamond, false) => Trigger::OnChange,
+            (Shape::Chain | Shape::Diamond | Shape::Join, true) => Trigger::After,
+            _ => Trigger::Schedule,
+        };
+        let is_incremental = matches!(self, Shape::IncrementalChain | Shape::IncrementalDiamond);
+        let goal = is_incremental.then(|| Goal {
+            since: Some(start - SignedDuration::from_mins(20)),
+            in_order: random.u8(..6) == 0,
+            batch_size: one_of(random, [1, 1, 3]),
+            ..Goal::DEFAULT
+        });
+        let rhythm =
+            one_of(random, [Rhythm::FiveMinutes, Rhythm::FiveMinutes, Rhythm::TenMinutes, Rhythm::Quarters]);
+        let parallelism = if is_incremental { random.usize(1..4) } else { 1 };
+        let settings = Settings { trigger, goal, rhythm, parallelism, ..Settings::PLAIN };
+        [settings, Settings { is_active: !self.is_calm(), ..settings }]
     }
 }
 
@@ -65,14 +95,13 @@ fn name_of(index: usize) -> String {
 }
 
 impl Namespace {
-    pub fn new(shape: Shape, relapse: Option<Relapse>) -> Self {
+    /// The clocks change in the first half hour.
+    pub fn new(seed: u64, relapse: Option<Relapse>) -> Self {
+        let (shape, mut random) = (Shape::of(seed), Rng::with_seed(seed));
+        let start = one_of(&mut random, CLOCK_CHANGES) - SignedDuration::from_secs(random.i64(0..1800));
         let world = |upstreams: &&[usize]| {
-            let trigger = match (shape, upstreams.is_empty()) {
-                (Shape::ScheduledChain, _) => Trigger::Schedule,
-                (_, true) => Trigger::OnChange,
-                (_, false) => Trigger::After,
-            };
-            World::new(trigger, upstreams.iter().copied().map(name_of).collect(), relapse)
+            let spec = shape.first_spec(!upstreams.is_empty(), start, &mut random);
+            World::new(start, spec, upstreams.iter().copied().map(name_of).collect(), relapse)
         };
         let mut namespace = Namespace { shape, worlds: shape.upstreams().iter().map(world).collect() };
         (0..namespace.worlds.len()).for_each(|index| namespace.tell_followers(index));
@@ -81,7 +110,9 @@ impl Namespace {
 
     pub fn take(&mut self, (chosen, step): Move) -> Verdict {
         for index in (0..self.worlds.len()).filter(|index| step.is_for_all() || *index == chosen) {
-            self.worlds[index].take(step)?;
+            let about_it =
+                |it: Violation| Violation { what: format!("{}: {}", name_of(index), it.what), ..it };
+            self.worlds[index].take(step).map_err(about_it)?;
             self.tell_followers(index);
         }
         Ok(())
@@ -118,7 +149,7 @@ impl Namespace {
 
     pub fn tally(&self) -> Tally {
         let mut tally = Tally::default();
-        self.worlds.iter().for_each(|world| tally.add(world.ledger.tally));
+        self.worlds.iter().for_each(|world| tally.add(&world.ledger.tally));
         tally
     }
 }

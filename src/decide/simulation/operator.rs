@@ -9,8 +9,9 @@ use super::api_server::{ApiServer, Event, Object, PIPELINE, StoredPipeline, Tabl
 use super::ledger::Ledger;
 use super::spec::intent_of;
 use super::step::{Fate, Watch};
+use super::upstreams::{Truth, Truths};
 use super::{Verdict, Violation, violation};
-use crate::api::{ApiError, Reason};
+use crate::api::{ApiError, EnvironmentStatus, Reason};
 use crate::decide::{Action, Answer, Application, Facts, Pipeline, Pod, Run, Stage, Upstream, decide};
 
 const BACKOFF: SignedDuration = SignedDuration::from_secs(5);
@@ -24,6 +25,25 @@ pub enum Relapse {
     SidecarIsOverlooked,
     BlockedRunStays,
     FollowersSleep,
+    JoinRunsAhead,
+    LastSuccessStandsForAll,
+    RepairsStayPut,
+    UsersStarve,
+}
+
+impl Relapse {
+    pub fn hide_from_followers(relapse: Option<Self>, entry: &mut EnvironmentStatus) {
+        match (relapse, &mut entry.slots) {
+            (Some(Relapse::JoinRunsAhead), _) if !entry.upstream_schedules.is_empty() => {
+                entry.upstream_schedules.clear()
+            }
+            (Some(Relapse::LastSuccessStandsForAll), Some(record)) => {
+                record.succeeded = record.succeeded.coarsened(1)
+            }
+            (Some(Relapse::RepairsStayPut), Some(record)) => record.repairs.clear(),
+            _ => {}
+        }
+    }
 }
 
 pub struct Operator {
@@ -35,6 +55,8 @@ pub struct Operator {
     applications: Cache<Application>,
     pods: Cache<Pod>,
     upstreams: BTreeMap<String, Rc<Upstream>>,
+    /// What was really so of them at the time.
+    truths: Truths,
     departed: Recent<Rc<Pod>>,
     /// With their environments.
     launches: Recent<(String, Rc<str>)>,
@@ -47,6 +69,7 @@ pub struct Operator {
 struct Reconcile {
     facts: Facts,
     pipeline: Option<StoredPipeline>,
+    truths: Truths,
     actions: VecDeque<Action>,
     rounds: u32,
 }
@@ -98,6 +121,7 @@ impl<T: Object> Cache<T> {
 
 impl Operator {
     pub fn start(server: &mut ApiServer, relapse: Option<Relapse>) -> Self {
+        let truths = server.upstreams.list();
         Operator {
             relapse,
             is_backing_off: false,
@@ -105,7 +129,11 @@ impl Operator {
             runs: Cache::list(&mut server.runs),
             applications: Cache::list(&mut server.applications),
             pods: Cache::list(&mut server.pods),
-            upstreams: server.upstreams.list(),
+            upstreams: truths
+                .iter()
+                .filter_map(|(name, it)| Some((name.clone(), it.summary(relapse)?)))
+                .collect(),
+            truths,
             departed: Recent(VecDeque::new()),
             launches: Recent(VecDeque::new()),
             vanished: Recent(VecDeque::new()),
@@ -135,8 +163,9 @@ impl Operator {
         is_news.is_some()
     }
 
-    fn observe_upstream(&mut self, name: String, present: Option<Rc<Upstream>>) -> bool {
-        let before = self.upstreams.remove(&name);
+    fn observe_upstream(&mut self, name: String, truth: Rc<Truth>) -> bool {
+        let (before, present) = (self.upstreams.remove(&name), truth.summary(self.relapse));
+        self.truths.insert(name.clone(), truth);
         self.upstreams.extend(present.clone().map(|present| (name, present)));
         before != present && self.relapse != Some(Relapse::FollowersSleep)
     }
@@ -180,7 +209,7 @@ impl Operator {
         }
         let mut result = Err(ApiError::Unavailable("no answer".to_owned()));
         if fate != Fate::NeverArrives && !self.leaves_out(&action) {
-            let before = ledger.before(server, &action, reconcile.pipeline.as_ref());
+            let before = ledger.before(server, &action, reconcile.pipeline.as_ref(), &reconcile.truths);
             let answer = server.perform(&action, reconcile.pipeline.as_ref());
             if answer.is_ok() {
                 ledger.after(server, &action, before)?;
@@ -195,7 +224,10 @@ impl Operator {
     }
 
     fn gather(&self, after: &[String]) -> Reconcile {
-        let pipeline = self.pipelines.0.get(PIPELINE).map(|stored| (**stored).clone());
+        let mut pipeline = self.pipelines.0.get(PIPELINE).map(|stored| (**stored).clone());
+        for entry in pipeline.iter_mut().flat_map(|it| &mut it.status.environments) {
+            entry.users_next &= self.relapse != Some(Relapse::UsersStarve);
+        }
         let facts = Facts {
             name: PIPELINE.into(),
             pipeline: pipeline.as_ref().map(|StoredPipeline { id, spec, status }| Pipeline {
@@ -217,7 +249,7 @@ impl Operator {
             vanished: by_environment(&self.vanished),
             ..Facts::default()
         };
-        Reconcile { facts, pipeline, actions: VecDeque::new(), rounds: 0 }
+        Reconcile { facts, pipeline, truths: self.truths.clone(), actions: VecDeque::new(), rounds: 0 }
     }
 
     fn plan(&mut self, reconcile: &mut Reconcile, now: Timestamp) -> Verdict {

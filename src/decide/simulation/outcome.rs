@@ -5,9 +5,14 @@ use std::rc::Rc;
 use jiff::{SignedDuration, Timestamp};
 
 use super::api_server::ApiServer;
+use super::diary::Diary;
+use super::ledger::span;
 use super::ledger::{Account, Ledger};
+use super::slot_promises::Promises;
 use super::spec::{ENVIRONMENTS, Flaw, Job, Settings};
-use super::{Verdict, violation};
+use super::timetable::overlap;
+use super::upstreams::{self, Seen};
+use super::{Verdict, follower_promises, violation};
 use crate::api::{EnvironmentStatus, OnOverlap, Phase, Reason, Trigger};
 use crate::decide::{Run, Stage};
 
@@ -16,6 +21,7 @@ struct Environment<'a> {
     name: &'a str,
     settings: Settings,
     account: &'a Account,
+    diary: &'a Diary,
     entry: EnvironmentStatus,
 }
 
@@ -31,6 +37,7 @@ fn active<'a>(server: &'a ApiServer, ledger: &'a Ledger) -> Vec<Environment<'a>>
                 name,
                 settings,
                 account,
+                diary: &ledger.diaries[index],
                 entry: entry.cloned().unwrap_or_default(),
             });
         }
@@ -39,13 +46,20 @@ fn active<'a>(server: &'a ApiServer, ledger: &'a Ledger) -> Vec<Environment<'a>>
 }
 
 /// Guarantee 7.
-pub fn check_ready(server: &ApiServer, ledger: &Ledger) -> Verdict {
+pub fn check_status(server: &ApiServer, ledger: &mut Ledger) -> Verdict {
     let pipeline = server.pipeline();
     if pipeline.status.observed_generation != Some(pipeline.id.generation) {
         return Ok(());
     }
     let is_ready = pipeline.status.conditions.iter().any(|it| it.kind == "Ready" && it.status == "True");
+    let versions =
+        server.upstreams.truths.values().filter_map(|truth| truth.live.as_ref()).chain([&pipeline]);
+    let versions = Vec::from_iter(versions.map(|live| live.id.version));
+    let has_changed = std::mem::replace(&mut ledger.checked, versions) != ledger.checked;
     for environment in active(server, ledger) {
+        if has_changed && !environment.settings.is_broken {
+            environment.promises().check_status(is_ready || environment.says_ready())?;
+        }
         if (is_ready || environment.says_ready()) && !environment.is_truly_ready() {
             return violation(7, format!("it says Ready: {:?}", environment.entry));
         }
@@ -55,7 +69,11 @@ pub fn check_ready(server: &ApiServer, ledger: &Ledger) -> Verdict {
 
 /// Guarantee 8, and that each run which guarantee 1 promises does come.
 pub fn check_at_rest(server: &ApiServer, ledger: &Ledger) -> Verdict {
-    match active(server, ledger).iter().find(|environment| !environment.is_at_rest()) {
+    let all = active(server, ledger);
+    for environment in all.iter().filter(|it| it.entry.unfinished().is_empty() && it.can_start()) {
+        environment.settings.goal().map_or(Ok(()), |goal| environment.promises().check_at_rest(goal))?;
+    }
+    match all.iter().find(|environment| !environment.is_at_rest()) {
         Some(restless) => {
             let run = restless.entry.run.as_ref().and_then(|name| server.runs.get(name));
             let status = run.as_ref().map(|run| &run.status);
@@ -69,6 +87,34 @@ pub fn check_at_rest(server: &ApiServer, ledger: &Ledger) -> Verdict {
 }
 
 impl Environment<'_> {
+    fn upstreams(&self) -> Vec<(&String, Seen<'_>)> {
+        upstreams::each(&self.server.upstreams.truths, self.name)
+    }
+
+    fn promises(&self) -> Promises<'_> {
+        Promises {
+            own: Seen::of(&self.server.pipeline(), self.name, self.diary),
+            upstreams: self.upstreams(),
+            applied: self.account.applied,
+            was_in_order: self.account.was_in_order,
+            now: self.server.now,
+        }
+    }
+
+    /// Whether each upstream that a plain follower may wait for is stalled.
+    fn late(&self) -> Vec<bool> {
+        let slot = self.entry.next_schedule_time.filter(|_| self.settings.has_schedule());
+        let (followed, upstreams) = (self.account.followed.clone().unwrap_or_default(), self.upstreams());
+        follower_promises::late(slot, &followed, &upstreams).iter().map(|it| it.entry.stalled).collect()
+    }
+
+    fn can_start(&self) -> bool {
+        let is_stream = |(_, it): &(&String, Seen)| {
+            it.entry.unfinished().iter().any(|run| run.stream && run.is_operators())
+        };
+        !self.settings.is_suspended && !self.upstreams().iter().any(is_stream)
+    }
+
     fn says_ready(&self) -> bool {
         use Reason::*;
         !self.entry.stalled
@@ -86,17 +132,17 @@ impl Environment<'_> {
             steady.is_some_and(|(running, _)| running.is_stream() && wanted.is_none_or(|job| job == running))
         };
         match trigger {
-            _ if is_broken || self.account.has_failed && is_present => false,
+            _ if is_broken => false,
+            // Its slots are checked one by one.
+            _ if self.settings.goal().is_some() => true,
+            _ if self.account.has_failed && is_present => false,
             _ if is_suspended => true,
             Trigger::OnChange if job.is_stream() => streams(Some(job)),
             Trigger::OnChange => is_present && self.account.successes.contains(&job.revision()),
             // An edit waits for the next trigger, while the earlier revision streams on.
             _ if self.entry.reason == Some(Reason::Streaming) => streams(None),
             Trigger::Schedule if self.entry.next_schedule_time > Some(self.server.now) => true,
-            Trigger::Schedule | Trigger::After => {
-                let late = self.server.upstreams.late_for(&self.entry);
-                !late.is_empty() && late.iter().all(|upstream| !upstream.stalled)
-            }
+            Trigger::Schedule | Trigger::After => self.late().contains(&false),
             Trigger::Manual => true,
         }
     }
@@ -128,38 +174,38 @@ impl Environment<'_> {
         if has_stream || working.len() >= self.settings.places() {
             return true;
         }
-        let has_twin =
-            |run: &&Rc<Run>| holders.iter().any(|other| other.time == run.time && other.id.uid != run.id.uid);
+        let has_twin = |run: &&Rc<Run>| {
+            holders.iter().any(|other| overlap(span(other), span(run)) && other.id.uid != run.id.uid)
+        };
         // The operator's run learns its time when it is created, and keeps its place if it then has a twin.
         if holders.len() >= self.settings.places() && waiting.iter().all(has_twin) {
             return true;
         }
         let is_operators_turn = holders.iter().any(|run| run.is_operators());
-        let waits_for_twin = self.entry.reason == Some(Reason::Queued)
-            && working.iter().any(|run| Some(run.time) == self.due_time());
+        let is_due = |run: &&Rc<Run>| {
+            self.settings.goal().is_some()
+                || self.due_times().iter().any(|it| span(run).0 < *it && *it <= run.time)
+        };
+        let waits_for_twin = working.iter().any(is_due);
         queue.iter().chain(&waiting).all(has_twin)
             && (is_operators_turn
                 || waits_for_twin
                 || self.has_caught_up() && (self.says_ready() || self.is_stalled_with_a_cause()))
     }
 
-    fn due_time(&self) -> Option<Timestamp> {
-        match self.settings.trigger {
-            _ if self.entry.stop.is_some() => self.entry.time.or(self.entry.slot),
-            Trigger::After => self.server.upstreams.latest_success(self.name),
-            _ => self.entry.next_schedule_time,
-        }
+    /// The times that the operator's next run may be for.
+    fn due_times(&self) -> Vec<Timestamp> {
+        let latest = self.upstreams().iter().filter_map(|(_, upstream)| upstream.last_success()).max();
+        let owed = self.entry.stop.and(self.entry.time.or(self.entry.slot));
+        [owed, latest, self.entry.waiting_time, self.entry.next_schedule_time].into_iter().flatten().collect()
     }
 
     fn has_caught_up(&self) -> bool {
-        let upstreams = &self.server.upstreams;
         match self.settings.trigger {
-            _ if self.settings.is_suspended => true,
+            _ if self.settings.is_suspended || self.settings.goal().is_some() => true,
             Trigger::OnChange => self.account.revision == Some(self.settings.job.revision()),
             Trigger::Schedule if self.entry.next_schedule_time > Some(self.server.now) => true,
-            Trigger::Schedule | Trigger::After => {
-                !upstreams.late_for(&self.entry).is_empty() || upstreams.has_stream(self.name)
-            }
+            Trigger::Schedule | Trigger::After => !self.late().is_empty() || !self.can_start(),
             Trigger::Manual => true,
         }
     }
@@ -171,12 +217,12 @@ impl Environment<'_> {
     /// Only a job that never ends may, or one that cannot start and says so.
     fn may_keep_its_place(&self, run: &Run) -> bool {
         let Some(&job) = self.server.jobs.get(&run.id.uid) else { return false };
-        let Settings { job: wanted, trigger, on_overlap, is_suspended, has_timeout, .. } = self.settings;
+        let Settings { job: wanted, trigger, is_suspended, has_timeout, .. } = self.settings;
         let is_replaced = run.is_operators()
             && job != wanted
             && trigger == Trigger::OnChange
             && !is_suspended
-            && on_overlap.map_or(job.is_stream(), |set| set == OnOverlap::Replace)
+            && self.settings.on_overlap().map_or(job.is_stream(), |set| set == OnOverlap::Replace)
             && wanted.flaw != Some(Flaw::DeniedByWebhook);
         let is_paused = run.is_operators() && job.is_stream() && is_suspended;
         // Under a schedule, its own or an upstream's, another run takes the place of each that is cut off.

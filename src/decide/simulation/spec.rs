@@ -3,18 +3,17 @@
 use std::collections::BTreeMap;
 use std::rc::Rc;
 
-use jiff::tz::TimeZone;
 use jiff::{SignedDuration, Timestamp};
 
 use super::api_server::PIPELINE;
+use super::timetable::Rhythm;
 use crate::api::{CatchUp, OnOverlap, Reason, Trigger};
 use crate::decide::{Following, Intent, Note, Resolved, Upstream};
-use crate::render::Policy;
 use crate::render::policy::Housekeeping;
-use crate::time::Schedule;
+use crate::render::{Incremental, Policy};
+use crate::time::{Range, just_before};
 
 pub const ENVIRONMENTS: [&str; 2] = ["a", "b"];
-pub const SLOT_SECONDS: i64 = 300;
 const TIMEOUT: SignedDuration = SignedDuration::from_mins(10);
 
 /// By the index of each environment.
@@ -51,6 +50,9 @@ pub enum Flaw {
 pub struct Settings {
     pub job: Job,
     pub trigger: Trigger,
+    pub rhythm: Rhythm,
+    /// It counts only where the rest allows it.
+    pub goal: Option<Goal>,
     pub catch_up: CatchUp,
     pub on_overlap: Option<OnOverlap>,
     pub has_timeout: bool,
@@ -60,6 +62,24 @@ pub struct Settings {
     pub is_active: bool,
     pub is_broken: bool,
     pub secret_version: u32,
+}
+
+/// `runPolicy.incremental`.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Goal {
+    pub since: Option<Timestamp>,
+    /// The first and the last time.
+    pub except: Option<(Timestamp, Timestamp)>,
+    pub in_order: bool,
+    pub batch_size: usize,
+}
+
+impl Goal {
+    pub const DEFAULT: Goal = Goal { since: None, except: None, in_order: false, batch_size: 1 };
+
+    pub fn is_excepted(self, slot: Timestamp) -> bool {
+        self.except.is_some_and(|(first, last)| first <= slot && slot <= last)
+    }
 }
 
 impl Job {
@@ -77,6 +97,8 @@ impl Settings {
     pub const PLAIN: Settings = Settings {
         job: Job { kind: Kind::Batch, flaw: None, has_sidecar: false },
         trigger: Trigger::OnChange,
+        rhythm: Rhythm::FiveMinutes,
+        goal: None,
         catch_up: CatchUp::Latest,
         on_overlap: None,
         has_timeout: false,
@@ -96,23 +118,50 @@ impl Settings {
         matches!(self.trigger, Trigger::After | Trigger::Schedule)
     }
 
+    pub fn has_schedule(&self) -> bool {
+        self.trigger == Trigger::Schedule
+    }
+
+    pub fn goal(&self) -> Option<Goal> {
+        self.goal.filter(|_| self.has_schedule() && !self.job.is_stream())
+    }
+
+    pub fn on_overlap(&self) -> Option<OnOverlap> {
+        self.on_overlap.filter(|_| self.goal().is_none())
+    }
+
+    pub fn incremental(&self) -> Option<Incremental> {
+        let Goal { since, except, in_order, batch_size } = self.goal()?;
+        let except = except.iter().map(|(first, last)| Range::new(just_before(*first), *last)).collect();
+        Some(Incremental { since, except, in_order, batch_size })
+    }
+
+    pub fn housekeeping(&self, after: &[String]) -> Housekeeping {
+        Housekeeping {
+            is_suspended: self.is_suspended,
+            history_limit: self.history_limit,
+            one_off_history_limit: self.history_limit,
+            timeout: self.has_timeout.then_some(TIMEOUT),
+            trigger: self.trigger,
+            after: if self.follows() { after.to_vec() } else { Vec::new() },
+            has_schedule: self.has_schedule(),
+            incremental: self.incremental(),
+        }
+    }
+
     pub fn resolve(&self) -> Result<Resolved, Note> {
         if self.is_broken {
             return Err(Note::new(Reason::InvalidSpec, "a parameter is missing"));
         }
-        let schedule = || {
-            Schedule::parse(&format!("@every {SLOT_SECONDS}s"), &TimeZone::UTC, Timestamp::UNIX_EPOCH)
-                .expect("a schedule")
-        };
         Ok(Resolved {
             revision: self.job.revision(),
             policy: Policy {
                 trigger: self.trigger,
-                schedule: (self.trigger == Trigger::Schedule).then(schedule),
+                schedule: self.has_schedule().then(|| self.rhythm.schedule()),
                 catch_up: self.catch_up,
-                incremental: None,
+                incremental: self.incremental(),
                 parallelism: self.places(),
-                on_overlap: self.on_overlap,
+                on_overlap: self.on_overlap(),
                 on_secret_change: None,
             },
             is_stream: self.job.is_stream(),
@@ -131,17 +180,7 @@ pub fn index_of(environment: &str) -> usize {
 pub fn intent_of(spec: &Spec, after: &[String], known: &BTreeMap<String, Rc<Upstream>>) -> Intent {
     let mut intent = Intent::default();
     for (name, settings) in ENVIRONMENTS.into_iter().zip(spec) {
-        let after = if settings.follows() { after } else { &[] };
-        let housekeeping = Housekeeping {
-            is_suspended: settings.is_suspended,
-            history_limit: settings.history_limit,
-            one_off_history_limit: settings.history_limit,
-            timeout: settings.has_timeout.then_some(TIMEOUT),
-            trigger: settings.trigger,
-            after: after.to_vec(),
-            has_schedule: settings.trigger == Trigger::Schedule,
-            incremental: None,
-        };
+        let housekeeping = settings.housekeeping(after);
         if settings.is_active {
             intent.active.insert(name.to_owned(), settings.resolve());
             let following = Following::of(PIPELINE, name, &housekeeping, |name| known.get(name).cloned());

@@ -3,6 +3,7 @@
 use fastrand::Rng;
 
 use super::spec::{Flaw, Job, Kind};
+use super::timetable::Rhythm;
 use crate::api::{CatchUp, OnOverlap, Trigger};
 
 /// A first `usize` is an environment's index. `Pick` chooses among whatever objects there are.
@@ -40,6 +41,8 @@ pub enum Step {
     FailDriver(Pick),
     CollectGarbage,
     PassSeconds(i64),
+    /// Kubeflow, the kubelet and the operator all do their work, a few times over.
+    Progress,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -57,6 +60,14 @@ pub enum Edit {
     Active(bool),
     Broken(bool),
     RotateSecret,
+    Schedule(Rhythm),
+    Incremental(bool),
+    /// So many minutes ago.
+    Since(Option<i64>),
+    /// Twenty minutes, which began so many ago.
+    Except(Option<i64>),
+    InOrder(bool),
+    BatchSize(usize),
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -122,17 +133,39 @@ impl Step {
         }
     }
 
+    /// For pipelines that are to get through many slots, so that repairs meet holes and runs in progress.
+    pub fn calmer(random: &mut Rng) -> Self {
+        let pick = Pick(random.usize(..12));
+        match random.u32(..100) {
+            0..20 => Step::Progress,
+            20..26 => Step::PassSeconds(one_of(random, [70, 130, 320])),
+            26..30 => Step::FailDriver(pick),
+            30..32 => Step::Retry(pick),
+            32 => one_of(random, [Step::Backfill(0), Step::Trigger { environment: 0, has_values: false }]),
+            33 => Step::Edit(0, Edit::of_slots(random)),
+            34 => Step::Edit(0, Edit::Job(Job { has_sidecar: random.bool(), ..Job::default() })),
+            35 => Step::Edit(0, Edit::Suspend(random.u8(..4) == 0)),
+            _ => match Step::random(random) {
+                Step::Edit(..) if random.u8(..10) != 0 => Step::Kubelet,
+                step => step,
+            },
+        }
+    }
+
     /// Whether it is one of the whole cluster, and not of one pipeline.
     pub fn is_for_all(self) -> bool {
         use Step::*;
-        matches!(self, Settle | Kubeflow | Kubelet | CollectGarbage | PassSeconds(_) | CrashOperator)
+        matches!(
+            self,
+            Settle | Kubeflow | Kubelet | CollectGarbage | PassSeconds(_) | CrashOperator | Progress
+        )
     }
 }
 
 impl Edit {
     fn random(random: &mut Rng) -> Self {
         use Trigger::*;
-        match random.u8(..27) {
+        match random.u8(..31) {
             0..6 => Edit::Job(random_job(random)),
             6..9 => Edit::Revert,
             9..11 => Edit::Trigger(one_of(random, [OnChange, After, After, Schedule, Schedule, Manual])),
@@ -144,7 +177,21 @@ impl Edit {
             19..21 => Edit::Active(random.u8(..5) != 0),
             21..23 => Edit::Broken(random.u8(..5) == 0),
             23..26 => Edit::Parallelism(random.usize(1..5)),
+            26..30 => Edit::of_slots(random),
             _ => Edit::RotateSecret,
+        }
+    }
+
+    fn of_slots(random: &mut Rng) -> Self {
+        let minutes = (random.u8(..4) != 0).then_some(random.i64(0..40));
+        match random.u8(..10) {
+            0..2 => Edit::Schedule(one_of(random, Rhythm::ALL)),
+            2..4 => Edit::Incremental(random.u8(..4) != 0),
+            4 => Edit::Since(minutes),
+            5..7 => Edit::Except(minutes),
+            7 => Edit::InOrder(random.bool()),
+            8 => Edit::BatchSize(random.usize(1..5)),
+            _ => Edit::Parallelism(random.usize(1..5)),
         }
     }
 }
@@ -156,6 +203,6 @@ fn random_job(random: &mut Rng) -> Job {
     Job { kind, flaw: (random.u8(..5) < 2).then_some(flaw), has_sidecar: random.u8(..4) == 0 }
 }
 
-fn one_of<T: Copy, const N: usize>(random: &mut Rng, choices: [T; N]) -> T {
+pub fn one_of<T: Copy, const N: usize>(random: &mut Rng, choices: [T; N]) -> T {
     choices[random.usize(..N)]
 }

@@ -3,16 +3,18 @@
 use jiff::{SignedDuration, Timestamp};
 
 use super::api_server::ApiServer;
+use super::diary::Entry;
 use super::kubeflow::{self, Kubeflow};
 use super::ledger::Ledger;
 use super::operator::{Operator, Relapse};
-use super::spec::{ENVIRONMENTS, Job, SLOT_SECONDS, Settings};
+use super::spec::{ENVIRONMENTS, Goal, Job, Settings, Spec};
 use super::step::{Edit, Fate, Pick, Step, Watch};
+use super::timetable::Rhythm;
+use super::upstreams;
 use super::{Verdict, outcome, violation};
 use crate::api::Trigger;
 use crate::decide::{Run, Stage};
 
-const START: Timestamp = Timestamp::constant(1_700_000_000, 0);
 const MOST_CALLS_TO_SETTLE: u32 = 5000;
 
 pub struct World {
@@ -21,24 +23,24 @@ pub struct World {
     operator: Operator,
     pub ledger: Ledger,
     pub is_deleted: bool,
-    /// By environment, whether it has had a schedule from its start.
-    pub keeps_its_schedule: [bool; 2],
+    /// By environment, whether it has had its trigger and its schedule from the start.
+    is_steady: [bool; 2],
     earlier_jobs: [Job; 2],
     users_objects: u32,
 }
 
 impl World {
-    pub fn new(trigger: Trigger, after: Vec<String>, relapse: Option<Relapse>) -> Self {
-        let mut server = ApiServer::new(START);
+    pub fn new(start: Timestamp, spec: Spec, after: Vec<String>, relapse: Option<Relapse>) -> Self {
+        let mut server = ApiServer::new(start);
         server.upstreams.names = after;
-        server.create_pipeline([Settings { trigger, ..Settings::PLAIN }; 2]);
+        server.create_pipeline(spec);
         World {
             operator: Operator::start(&mut server, relapse),
             server,
             kubeflow: Kubeflow::default(),
-            ledger: Ledger::default(),
+            ledger: Ledger::new(&spec),
             is_deleted: false,
-            keeps_its_schedule: [trigger == Trigger::Schedule; 2],
+            is_steady: spec.map(|settings| settings.is_active),
             earlier_jobs: Default::default(),
             users_objects: 0,
         }
@@ -68,11 +70,12 @@ impl World {
                     server.pods.change(&pod, |pod| pod.stage = stage);
                 }
             }
-            Step::DeletePipeline => self.is_deleted = true,
+            Step::DeletePipeline => (self.is_deleted, self.is_steady) = (true, [false; 2]),
             Step::RecreatePipeline => {
                 self.is_deleted = false;
                 server.create_pipeline(server.pipeline().spec);
-                self.ledger.accounts = Default::default();
+                self.ledger.begin_anew(&server.pipeline().spec);
+                self.is_steady = [false; 2];
             }
             Step::AddStranger(environment) => {
                 let name = self.new_name("stranger");
@@ -108,8 +111,23 @@ impl World {
             Step::Kubelet => kubeflow::run_kubelet(server),
             Step::CollectGarbage => server.collect_garbage(),
             Step::PassSeconds(seconds) => server.now += SignedDuration::from_secs(seconds),
+            Step::Progress => {
+                for step in [Step::Kubeflow, Step::Kubelet, Step::Kubeflow, Step::Settle] {
+                    self.take(step)?;
+                }
+            }
         }
         Ok(())
+    }
+
+    /// The schedule that an environment has followed from the start, itself or through its one upstream.
+    pub fn steady_rhythm(&self, index: usize) -> Option<Rhythm> {
+        let settings = Some(self.server.pipeline().spec[index]).filter(|_| self.is_steady[index])?;
+        match (settings.trigger, &upstreams::each(&self.server.upstreams.truths, ENVIRONMENTS[index])[..]) {
+            (Trigger::Schedule, _) => Some(settings.rhythm),
+            (Trigger::After, [(_, only)]) => only.steady_rhythm,
+            _ => None,
+        }
     }
 
     /// The faults stop, and the spec is made valid.
@@ -134,7 +152,7 @@ impl World {
                 return if is_backing_off {
                     Ok(())
                 } else {
-                    outcome::check_ready(&self.server, &self.ledger)
+                    outcome::check_status(&self.server, &mut self.ledger)
                 };
             }
         }
@@ -144,6 +162,8 @@ impl World {
     fn edit(&mut self, environment: usize, edit: Edit) {
         let mut pipeline = (*self.server.pipeline()).clone();
         let (settings, earlier_job) = (&mut pipeline.spec[environment], &mut self.earlier_jobs[environment]);
+        let (before, ago) = (*settings, |minutes| self.server.now - SignedDuration::from_mins(minutes));
+        let mut goal = settings.goal.unwrap_or(Goal::DEFAULT);
         match edit {
             Edit::Job(job) => *earlier_job = std::mem::replace(&mut settings.job, job),
             Edit::Revert => std::mem::swap(&mut settings.job, earlier_job),
@@ -160,9 +180,23 @@ impl World {
             Edit::Active(is_set) => settings.is_active = is_set,
             Edit::Broken(is_set) => settings.is_broken = is_set,
             Edit::RotateSecret => settings.secret_version += 1,
+            Edit::Schedule(rhythm) => settings.rhythm = rhythm,
+            Edit::Incremental(is_set) => settings.goal = is_set.then_some(goal),
+            Edit::Since(minutes) => goal.since = minutes.map(ago),
+            Edit::Except(minutes) => goal.except = minutes.map(|minutes| (ago(minutes), ago(minutes - 20))),
+            Edit::InOrder(is_set) => goal.in_order = is_set,
+            Edit::BatchSize(size) => goal.batch_size = size,
         }
-        self.keeps_its_schedule[environment] &=
-            !matches!(edit, Edit::Trigger(_) | Edit::Active(false) | Edit::Broken(true));
+        settings.goal = settings.goal.and(Some(goal));
+        let slots = |it: &Settings| {
+            (it.has_schedule(), it.rhythm, it.goal().map(|it| (it.since, it.except, it.in_order)))
+        };
+        if slots(settings) != slots(&before) {
+            self.ledger.write(environment, Entry::Edited);
+        }
+        self.ledger.accounts[environment].was_in_order |= goal.in_order;
+        self.is_steady[environment] &=
+            !matches!(edit, Edit::Trigger(_) | Edit::Schedule(_) | Edit::Active(false) | Edit::Broken(true));
         pipeline.id.generation += 1;
         self.server.pipelines.put(pipeline);
         self.ledger.accounts[environment].is_edited |= matches!(
@@ -185,11 +219,10 @@ impl World {
     }
 
     fn backfill(&mut self, environment: usize) {
-        let latest_slot =
-            self.server.now - SignedDuration::from_secs(self.server.now.as_second() % SLOT_SECONDS);
-        for slots_back in 0..3 {
+        let (rhythm, now) = (self.server.pipeline().spec[environment].rhythm, self.server.now);
+        for (_, time) in rhythm.windows((now - SignedDuration::from_hours(3), now)).into_iter().rev().take(3)
+        {
             let name = self.new_name("backfill");
-            let time = latest_slot - SignedDuration::from_secs(slots_back * SLOT_SECONDS);
             let run = self.server.new_run(&name, ENVIRONMENTS[environment], Some(time));
             self.server.runs.put(run);
         }
@@ -204,7 +237,7 @@ impl World {
         let (name, environment) =
             (self.new_name("retry"), finished.status.environment.as_deref().unwrap_or(ENVIRONMENTS[0]));
         let run = self.server.new_run(&name, environment, Some(finished.time));
-        self.server.runs.put(Run { is_one_off: true, ..run });
+        self.server.runs.put(Run { is_one_off: true, previous_time: finished.previous_time, ..run });
     }
 
     fn cancel(&mut self, pick: Pick) {

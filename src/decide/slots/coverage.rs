@@ -146,10 +146,9 @@ impl Coverage {
 /// last one before it.
 pub fn dependents(slots: &TimeSet, upstream: &Schedule, follower: &Schedule) -> TimeSet {
     let of_range = |range: Range| {
-        let after = match upstream.next_after(range.after) {
-            Some(first) if range.after > Timestamp::MIN => follower.round_down(just_before(first)),
-            _ => range.after,
-        };
+        let first =
+            Some(range.after).filter(|after| *after > Timestamp::MIN).and_then(|it| upstream.next_after(it));
+        let after = first.map_or(range.after, |first| follower.round_down(just_before(first)));
         let last = upstream.round_up(range.until);
         let before_next =
             upstream.next_after(last).map_or(last, |next| follower.round_down(just_before(next)));

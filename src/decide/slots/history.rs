@@ -2,14 +2,12 @@
 
 use super::Slots;
 use crate::api::{Repair, SlotFailure, SlotRecord};
-use crate::diagnostic::shorten;
 use crate::time::{Range, TimeSet};
 
 /// These keep a whole status under 8 KiB, with room for a hundred holes.
 const MOST_RANGES: usize = 112;
 const RANGES_AFTER_FORGETTING: usize = 104;
 const MOST_REPAIRS: usize = 12;
-const CAUSE_BYTES: usize = 200;
 
 impl Slots {
     /// `running` are the windows of the other active runs.
@@ -30,8 +28,7 @@ impl Slots {
         }
         self.record.failed_within.add(window);
         if let Some(status) = &mut self.record.incremental {
-            status.last_failure =
-                Some(SlotFailure { slots: window, message: shorten(message, CAUSE_BYTES).into() });
+            status.last_failure = Some(SlotFailure { slots: window, message: message.to_owned() });
             if revision == status.revision {
                 status.tried_within.add(window);
             }

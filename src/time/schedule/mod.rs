@@ -9,7 +9,7 @@ use croner::Cron;
 use croner::parser::{CronParser, FixedTimeRule, Seconds, Year};
 use jiff::civil::Time;
 use jiff::tz::{TimeZone, TimeZoneDatabase};
-use jiff::{SignedDuration, Timestamp};
+use jiff::{SignedDuration, Timestamp, ZonedDateTime};
 
 use super::duration;
 use super::moment::Moment;
@@ -72,12 +72,13 @@ impl Schedule {
             Rhythm::Every(period) => {
                 Timestamp::from_second((second.div_euclid(*period) + 1).checked_mul(*period)?).ok()?
             }
-            Rhythm::Cron(cron) => {
-                let start = Timestamp::from_second(second).ok()?.to_zoned_datetime(self.zone.clone());
-                cron.find_next_occurrence(&start, false).ok()?.timestamp()
-            }
+            Rhythm::Cron(cron) => cron.find_next_occurrence(&self.local(second)?, false).ok()?.timestamp(),
         };
         (next > time).then_some(next)
+    }
+
+    fn local(&self, second: i64) -> Option<ZonedDateTime> {
+        Some(Timestamp::from_second(second).ok()?.to_zoned_datetime(self.zone.clone()))
     }
 
     /// The slot before `time`.
@@ -85,19 +86,24 @@ impl Schedule {
         self.last_up_to(just_before(time))
     }
 
-    /// It is found with `next_after` alone, so that the two agree when the clocks change.
+    /// `next_after` has the last word, so that the two agree when the clocks change.
     pub fn last_up_to(&self, time: Timestamp) -> Option<Timestamp> {
         let next = |after: i64| {
             let slot = self.next_after(Timestamp::from_second(after).ok()?)?;
             (slot <= time).then_some(slot)
         };
-        // No slot is later than `high`. Look ever further back, and then halve what is left.
-        let (mut high, mut step) = (whole_second(time), 3600);
+        // No slot is later than `high`.
+        let mut high = whole_second(time);
+        let guess = match &self.rhythm {
+            Rhythm::Every(period) => return Timestamp::from_second(high - high.rem_euclid(*period)).ok(),
+            Rhythm::Cron(cron) => cron.find_previous_occurrence(&self.local(high)?, true).ok()?.timestamp(),
+        };
+        // Should the guess be wrong, look ever further back, and then halve what is left.
+        let (mut low, mut step) = (guess.as_second() - 1, 3600);
         let mut slot = loop {
-            let low = Timestamp::from_second(high - step).ok()?.as_second();
-            match next(low) {
+            match next(Timestamp::from_second(low).ok()?.as_second()) {
                 Some(slot) => break slot,
-                None => (high, step) = (low, step * 24),
+                None => (high, low, step) = (low, low - step, step * 24),
             }
         };
         while let Some(later) = next(slot.as_second()) {
