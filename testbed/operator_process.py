@@ -81,3 +81,7 @@ class Operator(Process):
         """The peak resident set, or another field of the process's status."""
         status = dict(line.split(":", 1) for line in Path(f"/proc/{self.popen.pid}/status").read_text().splitlines())
         return int(status[field].split()[0]) / 1024
+
+    def cpu_seconds(self) -> float:
+        threads = Path(f"/proc/{self.popen.pid}/task").glob("*/schedstat")
+        return sum(int(thread.read_text().split()[0]) for thread in threads) / 1e9

@@ -114,6 +114,11 @@ node-packages:
 	@mkdir -p $(@D); folder=$$(mktemp -d); trap 'rm -rf $$folder' EXIT; git archive 502738a | tar -x -C $$folder; \
 	  (cd $$folder && cargo build -q --locked --target-dir target) && cp $$folder/target/debug/sparkpipe $@
 
+.tools/bin/second-release:
+	@echo "Building the second release, once. It takes about 8 min."
+	@rustup target add $(MUSL); mkdir -p $(@D); folder=$$(mktemp -d); trap 'rm -rf $$folder' EXIT; git archive 1e73835 | tar -x -C $$folder; \
+	  (cd $$folder && CC=gcc cargo build -q --release --locked --target $(MUSL) --target-dir target) && cp $$folder/$(STATIC) $@
+
 .tools/bin/cargo-fuzz:
 	@echo "Building cargo-fuzz, once. It takes about 1 min."
 	@cargo install -q --locked --root .tools cargo-fuzz

@@ -4,12 +4,22 @@ metadata:
   name: gold
 spec:
   values: {lake: out}
-  runPolicy: {after: [silver]}
+  runPolicy:
+    schedule: "@daily"
+    incremental: {since: 2025-03-11, batchSize: 30}
+    after: [silver]
   plan:
     components:
-      silver: {type: batch, format: parquet, options: {path: "${lake}/silver"}}
+      silver:
+        type: batch
+        format: parquet
+        schema: id int, country string, amount int, day date
+        options: {path: "${lake}/silver"}
       revenue:
-        sql: select day, country, sum(amount) as revenue from silver where day = $run.date group by day, country
+        sql: |
+          select day, country, sum(amount) as revenue from silver
+          where day >= date($run.previousTime) and day < $run.date
+          group by day, country
     sinks:
       lake:
         type: batch

@@ -6,7 +6,7 @@ import argparse
 from collections.abc import Callable, Iterator
 
 from ..programs import unwind_on_signals
-from . import auto_loader, command_line, declarative, fleet, followers, spark
+from . import auto_loader, command_line, declarative, fleet, followers, slots, spark
 from .report import Row
 
 BENCHMARKS: dict[str, Callable[[], Iterator[Row]]] = {
@@ -14,11 +14,14 @@ BENCHMARKS: dict[str, Callable[[], Iterator[Row]]] = {
     "lint": command_line.lint,
     "test": command_line.tests,
     "start": fleet.start,
+    "start-as-before": fleet.start_against_the_release,
     "unrelated": fleet.unrelated,
     "history": fleet.history,
     "steady": fleet.steady,
     "chain": followers.chain,
     "fan-out": followers.fan_out,
+    "catch-up": slots.catch_up,
+    "record": slots.long_record,
     "spark": spark.overhead,
     "fixed": spark.fixed_cost,
     "passes": spark.passes,

@@ -12,11 +12,12 @@ import statistics
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 from .. import control_plane, stand_in
 from ..client import Json
 from ..operator_process import Operator
-from ..programs import wait_for
+from ..programs import ROOT, SPARKPIPE, wait_for
 from ..proxy import Proxy
 from . import workload
 from .report import Row, ratio, seconds
@@ -46,9 +47,9 @@ class Fleet:
             self.client.create(source)
         _for_each(size, lambda number: self.client.create(pipeline(number)))
 
-    def start_operator(self, proxy: int | None = None, log_level: str = "info") -> Operator:
+    def start_operator(self, proxy: int | None = None, log_level: str = "info", binary: Path = SPARKPIPE) -> Operator:
         """Returns once it has nothing left to do."""
-        self.operator = Operator(self.plane, elects=True, proxy=proxy, log_level=log_level)
+        self.operator = Operator(self.plane, elects=True, proxy=proxy, log_level=log_level, binary=binary)
         self.plane.cleanup.callback(self.operator.kill)
         wait_for("the operator", lambda: self.operator.fetch("/readyz")[0] == 200 and self.operator.metric("leader"))
         self.wait_until_idle(self.size)
@@ -104,9 +105,9 @@ def _fleet(size: int) -> Iterator[Fleet]:
         yield Fleet(plane, size)
 
 
-def time_and_memory(size: int) -> tuple[float, float]:
+def time_and_memory(size: int, binary: Path = SPARKPIPE) -> tuple[float, float]:
     with _fleet(size) as fleet:
-        elapsed = seconds(fleet.start_operator)
+        elapsed = seconds(lambda: fleet.start_operator(binary=binary))
         fleet.unfinished_runs()
         return elapsed, fleet.operator.memory_mib()
 
@@ -129,6 +130,13 @@ def start() -> Iterator[Row]:
     large_elapsed, large_memory = time_and_memory(10_000)
     yield ratio("Time for 10,000 pipelines, against 1,000", elapsed, large_elapsed, "s", 11)
     yield ratio("Peak RSS for 10,000 pipelines, against 1,000", memory, large_memory, "MiB", 11)
+
+
+def start_against_the_release() -> Iterator[Row]:
+    pairs = [(time_and_memory(1000, ROOT / ".tools/bin/second-release"), time_and_memory(1000)) for _ in range(3)]
+    before, now = ([statistics.median(each) for each in zip(*side, strict=True)] for side in zip(*pairs, strict=True))
+    yield ratio("Starting 1,000 pipelines, against the second release", before[0], now[0], "s", 1)
+    yield Row("Peak RSS of that", f"{before[1]:.1f} MiB", f"{now[1]:.1f} MiB", now[1], " MiB", 24)
 
 
 def _unrelated_object(number: int) -> Json:

@@ -9,6 +9,7 @@ from collections.abc import Callable
 
 from .. import stand_in
 from ..client import ApiError, Client, Json
+from .days import CHAIN, DAYS
 from .watcher import Watcher, state_of, time_of
 
 BATCHES = [f"batch-{number}" for number in range(8)]
@@ -17,7 +18,8 @@ STREAMS = [f"stream-{number}" for number in range(4)]
 FOLLOWERS = {"second": ["batch-0"], "left": ["second"], "right": ["second"], "last": ["left", "right"]}
 # With room for three runs, of which users start many.
 PARALLEL = BATCHES[:2]
-ALL = [*BATCHES, *STREAMS, *FOLLOWERS]
+PLAIN = [*BATCHES, *STREAMS, *FOLLOWERS]
+ALL = [*PLAIN, *CHAIN]
 
 
 class Actor:
@@ -25,10 +27,11 @@ class Actor:
         self.client, self._watcher, self._random = client, watcher, random.Random(seed)
         self.counts: collections.Counter[str] = collections.Counter()
         self.triggered: list[str] = []
+        self._is_mended = False
         self._weights: dict[Callable[[], object], int] = {
-            self.advance: 40, self.release: 12, self.edit: 14, self.edit_config_map: 10, self.trigger: 6,
+            self.advance: 50, self.release: 12, self.edit: 14, self.edit_config_map: 10, self.trigger: 6,
             self.suspend: 4, self.cancel: 2, self.break_pipeline: 2, self.rotate_secret: 1, self.recreate: 2,
-            self.delete_application: 1, self.backfill: 1, self.retry: 2, self.change_parallelism: 1,
+            self.delete_application: 1, self.backfill: 1, self.retry: 2, self.change_parallelism: 1, self.repair: 2,
         }  # fmt: skip
         client.create({"apiVersion": "v1", "kind": "Secret", "metadata": {"name": "db"}, "stringData": {"key": "0"}})
         for name in ALL:
@@ -89,6 +92,9 @@ class Actor:
         if failed := self._pick("sparkpipelineruns", is_failed_upstream):
             self._create_run({"pipeline": failed["spec"]["pipeline"], "time": time_of(failed)})
 
+    def repair(self) -> None:
+        self._create_run({"pipeline": self._random.choice(CHAIN), "time": self._random.choice(DAYS)})
+
     def change_parallelism(self) -> None:
         self._change(PARALLEL, {"runPolicy": {"parallelism": self._random.choice([1, 2, 3, 3])}})
 
@@ -109,7 +115,7 @@ class Actor:
             self.client.patch("sparkpipelineruns", run["metadata"]["name"], {"spec": {"cancel": True}})
 
     def recreate(self) -> None:
-        name = self._random.choice(ALL)
+        name = self._random.choice(PLAIN)
         self.client.delete("sparkpipelines", name)
         self.client.create(_pipeline(name))
 
@@ -137,7 +143,7 @@ class Actor:
             stand_in.start_pod(self.client, f"{name}-driver", age=60)
             stand_in.report(self.client, name, "RUNNING")
         else:
-            has_failed = self._random.random() < 0.2
+            has_failed = self._random.random() < 0.2 and not (self._is_mended and name.startswith(tuple(CHAIN)))
             with contextlib.suppress(ApiError):
                 stand_in.end_pod(self.client, f"{name}-driver", int(has_failed))
             stand_in.report(self.client, name, "FAILED" if has_failed else "COMPLETED")
@@ -152,22 +158,36 @@ class Actor:
         for pipeline in self.client.items("sparkpipelines"):
             edit = pipeline["spec"]["values"]["edit"].replace("${missing}", "mended")
             self._change([pipeline["metadata"]["name"]], {"values": {"edit": edit}, "runPolicy": {"suspend": False}})
+        # The fix that is to fill every hole.
+        self._is_mended = True
+        for name in CHAIN:
+            self._change([name], {"values": {"edit": "fixed"}})
 
 
 def _pipeline(name: str) -> Json:
     kind = "stream" if name in STREAMS else "batch"
     source = {"type": kind, "format": "any", "options": {"version": "${version}", "password": "${password}"}}
-    plan = {
+    plan: Json = {
         "components": {"rows": source},
         "sinks": {"out": {"type": kind, "format": "noop"}},
         "pipelines": {"main": {"component": "rows", "sink": "out"}},
     }
+    policy: Json = {"historyLimit": 2, "parallelism": 3 if name in PARALLEL else 1, "after": FOLLOWERS.get(name, [])}
+    if name in CHAIN:
+        position = CHAIN.index(name)
+        goal = {
+            "since": DAYS[0],
+            "except": [f"{DAYS[-1].replace('T00', 'T01')}..2999-12-31"],
+            "batchSize": 1 + position,
+        }
+        policy |= {"schedule": "@daily", "incremental": goal, "parallelism": 2, "after": CHAIN[:position][-1:]}
+        plan["components"]["rows"] = {**source, "options": {"version": "${version}", "from": "${run.previousTime}"}}
     spec = {
         "values": {"edit": "0", "version": "${edit}/${data}"},
         "valuesFrom": [{"configMapRef": {"name": name}}],
         "secrets": {"password": {"name": "db", "key": "key"}},
         "application": {"timeToLiveSeconds": 2},
-        "runPolicy": {"historyLimit": 2, "parallelism": 3 if name in PARALLEL else 1, "after": FOLLOWERS.get(name, [])},
+        "runPolicy": policy,
         "plan": plan,
     }
     return {"apiVersion": "sparkpipe.dev/v1alpha1", "kind": "SparkPipeline", "metadata": {"name": name}, "spec": spec}

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from ..client import Json
+from .days import CHAIN
 from .watcher import Watcher, entry_of, state_of
 
 
@@ -30,6 +31,11 @@ def _of_pipeline(watcher: Watcher, name: str, pipeline: Json) -> Iterator[str]:
         yield "has the status of an older generation"
         return
     (entry,), true = status["environments"], {c["type"] for c in status["conditions"] if c["status"] == "True"}
+    if name in CHAIN:
+        yield from watcher.days.untruths(name)
+        if true != {"Resolved", "Ready"}:
+            yield f"is {sorted(true)} after its fix: {entry}"
+        return
     if "upstreams" in entry:
         yield from _of_follower(watcher, entry, true)
         return

@@ -12,6 +12,7 @@ import json
 import threading
 
 from ..client import Json
+from .days import CHAIN, Days
 
 _FINISHED = ("Succeeded", "Failed", "Cancelled")
 _KINDS = ("sparkpipelines", "sparkpipelineruns", "sparkapplications", "pods", "configmaps")
@@ -59,6 +60,7 @@ class Watcher:
         self._places: dict[str, int] = {}
         self._times: dict[str, str] = {}
         self.counts: collections.Counter[str] = collections.Counter()
+        self.days = Days()
         self.lock = threading.Lock()
         self._namespace = namespace
         connection = http.client.HTTPConnection("127.0.0.1", etcd_port)
@@ -112,6 +114,9 @@ class Watcher:
             self._expect(run in self.parameters, new, "its run was not committed")
             self._check_alone(new)
             self._check_justified(self._runs[run], new)
+            if _lane(new)[0] in CHAIN:
+                for violation in self.days.start(self._runs[run], self.parameters[run]):
+                    self._expect(False, new, violation)
         self.applications[run] = new
 
     def _check_alone(self, new: Json) -> None:
@@ -148,6 +153,7 @@ class Watcher:
             state = state_of(self.applications.get(new["metadata"]["uid"], {}))
             if status["reason"] == "Succeeded" and "values" not in new["spec"]:
                 self._successes[new["spec"]["pipeline"]].add(time_of(new))
+                self.counts["slots repaired"] += self.days.succeed(new)
             self._expect(
                 state == {"Succeeded": "COMPLETED", "Failed": "FAILED"}[status["reason"]], new, "its outcome is untrue"
             )
@@ -159,6 +165,8 @@ class Watcher:
     def _pipeline(self, old: Json, new: Json) -> None:
         before, after = (entry_of(each).get("sequence", 0) for each in (old, new))
         self._note_places(new)
+        if new["metadata"]["name"] in CHAIN:
+            return
         if new["spec"]["runPolicy"]["after"]:
             self._check_successes(entry_of(old), entry_of(new), new)
         self._expect(after - before in (0, 1), new, f"its sequence went from {before} to {after}")

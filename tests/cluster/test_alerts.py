@@ -93,6 +93,11 @@ def test_an_old_success_fires_only_under_a_schedule(expect):
     expect(series, [("SparkPipelineStale", "old")])
 
 
+def test_failed_slots_fire(expect):
+    series = {f'pipeline_failed_slots{{pipeline="{name}"}}': count for name, count in (("whole", 0), ("holed", 2))}
+    expect({"leader": 1, **series}, [("SparkPipelineSlotsFailed", "holed")])
+
+
 def test_an_operator_that_cannot_work_fires(expect):
     expect({"leader": 0}, [("SparkpipeDown", "")])
     expect({"leader": 1, "forbidden_namespaces": 1}, [("SparkpipeNamespaceForbidden", "")])

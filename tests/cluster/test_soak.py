@@ -13,7 +13,7 @@ def test_a_short_soak_keeps_every_invariant():
     done = soak("--operations=700", "--seed=1")
     assert done.returncode == 0, done.stdout + done.stderr
     faults = ("kill the operator", "restart the API server", "lost answer", "409", "410", "429", "500")
-    for happening in (*faults, "side by side", "after an upstream"):
+    for happening in (*faults, "side by side", "after an upstream", "slots repaired"):
         assert re.search(rf"'{happening}': [1-9]", done.stdout), done.stdout
 
 

@@ -1,5 +1,6 @@
 """examples/medallion, on a volume of the node."""
 
+import json
 import shutil
 
 import pandas
@@ -11,43 +12,67 @@ from testbed.programs import ROOT
 EXAMPLE = ROOT / "examples/medallion"
 
 
-def install(pods, folder, *names):
+def lake_in(pods, folder):
     lake = shutil.copytree(EXAMPLE / "data", pods.plane.folder / folder / "data").parent
     lake.chmod(0o777)
+    return lake
+
+
+def install(pods, lake, name, *changes):
     mount = {"volumeMounts": [{"name": "lake", "mountPath": "/lake"}]}
     volumes = [{"name": "lake", "hostPath": {"path": str(lake)}}]
     own = {
         "values": {"landing": "/lake/data", "lake": "/lake"},
         "application": {"volumes": volumes, "driver": mount, "executor": mount},
+        "runPolicy": {"incremental": {"since": "2025-03-11"}},
     }
-    for name in names:
-        example = yaml.safe_load((EXAMPLE / f"{name}.yaml").read_text())
-        # No slot is to come during the test.
-        quiet = {"runPolicy": {"suspend": name == "bronze"}}
-        pods.apply({**example, "spec": merged(example["spec"], own, quiet)})
-    return lake
+    example = yaml.safe_load((EXAMPLE / f"{name}.yaml").read_text())
+    pods.apply({**example, "spec": merged(example["spec"], own, *changes)})
 
 
 def rows(folder):
     return sorted(pandas.read_parquet(folder).astype({"day": str}).values.tolist())
 
 
-def test_one_trigger_runs_bronze_silver_and_gold_for_one_day(pods):
-    lake = install(pods, "in-order", "gold", "silver", "bronze")
-    pods.pipeline("WaitingForUpstream", "gold")
-    runs = [pods.sparkpipe("trigger", "bronze", "--time", "2025-03-16").stdout.strip()]
-    for follower in ("silver", "gold"):
-        pods.succeed(runs[-1])
-        runs.append(pods.run_number(follower, 1))
-    pods.succeed(runs[-1])
-    assert [pods.parameters(run)["run.date"] for run in runs] == ["2025-03-16"] * 3
-    assert rows(lake / "gold") == [["AT", 100, "2025-03-16"], ["DE", 20, "2025-03-16"]]
+def states(pods, name):
+    return [slot["state"] for slot in json.loads(pods.sparkpipe("slots", name, "--to=2025-03-13", "-ojson").stdout)]
+
+
+def test_a_day_fails_and_the_fix_fills_the_hole_down_to_gold(pods):
+    lake = lake_in(pods, "incremental")
+    with (lake / "data/orders.csv").open("a") as orders:
+        orders.write(",2025-03-10,at,1000\n")
+    three_days = {"runPolicy": {"parallelism": 1, "incremental": {"except": ["2025-03-14..2999-12-31"]}}}
+    one_by_one = {"runPolicy": {"incremental": {"batchSize": 1}}}
+    install(pods, lake, "bronze", three_days, one_by_one)
+    install(pods, lake, "silver", three_days, {"runPolicy": {"suspend": True}})
+    install(pods, lake, "gold", three_days)
+    assert "`of_the_window.has_id` is broken by 1 row" in pods.ending(pods.run_number("bronze", 1))["message"]
+    pods.succeed(pods.run_number("bronze", 3))
+    install(pods, lake, "silver", three_days)
+    pods.succeed(pods.run_number("gold", 1))
+    assert rows(lake / "gold") == [["AT", 45, "2025-03-12"], ["DE", 300, "2025-03-11"]]
+    assert "the slot 2025-03-11T00:00:00Z failed" in pods.stalled("gold")["message"]
+    assert states(pods, "bronze") == ["failed", "succeeded", "succeeded"]
+
+    fix = {"plan": {"components": {"of_the_window": {"checks": {"has_id": {"onViolation": "drop"}}}}}}
+    install(pods, lake, "bronze", three_days, one_by_one, fix)
+    pods.succeed(pods.run_number("gold", 2))
+    pods.pipeline("WaitingForTrigger", "gold")
+    assert rows(lake / "gold") == [
+        ["AT", 45, "2025-03-12"],
+        ["AT", 120, "2025-03-10"],
+        ["DE", 80, "2025-03-10"],
+        ["DE", 300, "2025-03-11"],
+    ]
+    assert [pods.entry(name)["sequence"] for name in ("bronze", "silver", "gold")] == [4, 2, 2]
 
 
 def test_six_days_side_by_side_give_the_rows_of_each(pods):
-    lake = install(pods, "side-by-side", "bronze")
+    lake = lake_in(pods, "side-by-side")
+    install(pods, lake, "bronze", {"runPolicy": {"suspend": True}})
     pods.pipeline("Suspended", "bronze")
-    done = pods.sparkpipe("backfill", "bronze", "--from", "2025-03-10", "--to", "2025-03-15", "--wait", timeout=600)
+    done = pods.sparkpipe("backfill", "bronze", "--from", "2025-03-11", "--to", "2025-03-16", "--wait", timeout=600)
     assert done.returncode == 0, done.stdout + pods.clues()
     orders = pandas.read_csv(EXAMPLE / "data/orders.csv")
     assert rows(lake / "bronze") == sorted(

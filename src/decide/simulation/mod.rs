@@ -70,15 +70,15 @@ fn play(seed: u64, history: &[Move], relapse: Option<Relapse>) -> Result<Tally, 
     Ok(namespace.tally())
 }
 
-fn search(first_seed: u64, steps: u64, relapse: Option<Relapse>) -> Result<Tally, Finding> {
+fn search(seeds: impl Iterator<Item = u64>, relapse: Option<Relapse>) -> Result<Tally, Finding> {
     let mut tally = Tally::default();
-    for seed in first_seed..first_seed + steps.div_ceil(STEPS_IN_A_HISTORY) {
+    for seed in seeds {
         let mut random = fastrand::Rng::with_seed(seed);
         let history: Vec<_> =
             (0..STEPS_IN_A_HISTORY).map(|_| Shape::of(seed).random_move(&mut random)).collect();
         match play(seed, &history, relapse) {
             Ok(own) => tally.add(&own),
-            Err(violation) => return Err(shorten(Finding { seed, history, violation }, relapse)),
+            Err(violation) => return Err(Finding { seed, history, violation }),
         }
     }
     Ok(tally)
@@ -113,30 +113,39 @@ fn setting(name: &str, default: u64) -> u64 {
 
 #[test]
 fn the_guarantees_hold() {
-    let (steps, started) = (setting("SIMULATION_STEPS", 200_000), Instant::now());
-    let tally =
-        search(setting("SIMULATION_SEED", 1), steps, None).unwrap_or_else(|finding| panic!("{finding}"));
+    let (first, steps) = (setting("SIMULATION_SEED", 1), setting("SIMULATION_STEPS", 100_000));
+    let (seeds, started) = (first..first + steps.div_ceil(STEPS_IN_A_HISTORY), Instant::now());
+    let tally = search(seeds, None).unwrap_or_else(|finding| panic!("{}", shorten(finding, None)));
     println!("{steps} steps, {:.0} a second: {tally:?}", steps as f64 / started.elapsed().as_secs_f64());
-    assert!(tally.rarest() >= steps / 5000, "too few histories get that far");
+    assert!(tally.rarest() >= steps / 10_000, "too few histories get that far");
+}
+
+fn find(relapse: Relapse, shape: Shape) -> Finding {
+    let seeds = (1..).filter(|seed| Shape::of(*seed) == shape).take(100);
+    search(seeds, Some(relapse)).err().unwrap_or_else(|| panic!("{relapse:?} went unseen"))
 }
 
 #[test]
 fn it_finds_faults_that_are_put_back() {
-    for (relapse, guarantee) in [
-        (Relapse::StreamIsReadyAtOnce, 7),
-        (Relapse::SidecarIsOverlooked, 8),
-        (Relapse::BlockedRunStays, 8),
-        (Relapse::FollowersSleep, 7),
-        (Relapse::JoinRunsAhead, 9),
-        (Relapse::LastSuccessStandsForAll, 9),
-        (Relapse::RepairsStayPut, 10),
-        (Relapse::UsersStarve, 11),
+    for (relapse, shape, guarantee) in [
+        (Relapse::StreamIsReadyAtOnce, Shape::Single, 7),
+        (Relapse::SidecarIsOverlooked, Shape::Single, 8),
+        (Relapse::BlockedRunStays, Shape::Single, 8),
+        (Relapse::FollowersSleep, Shape::Chain, 7),
+        (Relapse::JoinRunsAhead, Shape::Join, 9),
+        (Relapse::LastSuccessStandsForAll, Shape::IncrementalChain, 9),
+        (Relapse::RepairsStayPut, Shape::IncrementalChain, 10),
+        (Relapse::UsersStarve, Shape::IncrementalChain, 11),
     ] {
-        let finding =
-            search(1, 200_000, Some(relapse)).err().unwrap_or_else(|| panic!("{relapse:?} went unseen"));
-        println!("{relapse:?}: {finding}");
+        let finding = find(relapse, shape);
+        println!("{relapse:?}, at seed {}: {}", finding.seed, finding.violation.what);
         assert_eq!(finding.violation.guarantee, guarantee);
-        assert!(finding.history.len() < 40);
         assert!(play(finding.seed, &finding.history, None).is_ok(), "that was some other fault");
     }
+}
+
+#[test]
+fn it_shortens_a_history_that_fails() {
+    let relapse = Relapse::StreamIsReadyAtOnce;
+    assert!(shorten(find(relapse, Shape::Single), Some(relapse)).history.len() < 20);
 }

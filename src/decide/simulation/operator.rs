@@ -34,8 +34,8 @@ pub enum Relapse {
 impl Relapse {
     pub fn hide_from_followers(relapse: Option<Self>, entry: &mut EnvironmentStatus) {
         match (relapse, &mut entry.slots) {
-            (Some(Relapse::JoinRunsAhead), _) if !entry.upstream_schedules.is_empty() => {
-                entry.upstream_schedules.clear()
+            (Some(Relapse::JoinRunsAhead), _) => {
+                (entry.schedule, entry.upstream_schedules) = (None, Vec::new())
             }
             (Some(Relapse::LastSuccessStandsForAll), Some(record)) => {
                 record.succeeded = record.succeeded.coarsened(1)

@@ -80,8 +80,7 @@ impl Promises<'_> {
             upstream.diary.is_edited_since(bookmark)
                 || new.any(|it| it.window.is_some_and(|new| is_needed(new) || is_earlier(new)))
         };
-        let is_earlier =
-            |it: &Ended| it.has_succeeded > Answer::No && it.window.is_some_and(|it| it.1 < window.1);
+        let is_earlier = |it: &Ended| it.window.is_some_and(|it| it.1 < window.1);
         self.upstreams.iter().any(has_new_rows)
             || self.was_in_order && (is_edited || own.runs_since(run.admitted).any(is_earlier))
     }

@@ -32,9 +32,6 @@ pub async fn run(arguments: &args::Slots) -> Result<(), Error> {
     let schedule = &coverage.slots.schedule;
     let zone = pipeline.decode().map_or(schedule.zone.clone(), |it| policy::zone_of(&it.spec, environment));
     let range = range_of(arguments.from, arguments.to, Some(&coverage), &zone)?;
-    if range.is_empty() && arguments.from.is_some() && arguments.to.is_some() {
-        return Err(Fault::new("the range ends before it begins", "swap --from and --to").into());
-    }
     if schedule.count(range) > limits::OWED_SLOTS {
         let cause = format!("the range passes the limit of {} slots", limits::OWED_SLOTS);
         return Err(Fault::new(cause, "choose a shorter one with --from and --to").into());
@@ -67,6 +64,9 @@ pub fn range_of(
         (Some(from), _) => just_before(from.start(zone)?),
         (None, known) => known.map_or(until, |coverage| coverage.first_known()),
     };
+    if until <= after && from.is_some() && to.is_some() && known.is_some() {
+        return Err(Fault::new("the range ends before it begins", "swap --from and --to"));
+    }
     Ok(Range::new(after, until))
 }
 
