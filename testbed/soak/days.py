@@ -28,7 +28,7 @@ class Days:
     def start(self, run: Json, parameters: Json) -> Iterator[str]:
         """Gives what is wrong with starting it."""
         pipeline = run["spec"]["pipeline"]
-        days = [day for day in DAYS if parameters["run.previousTime"] < day <= parameters["run.time"]]
+        days = [day for day in DAYS if parameters["run.previousTime"][:10] < day[:10] <= parameters["run.time"][:10]]
         read = self._read[run["metadata"]["uid"]] = {day: self._writings[_upstream(pipeline), day] for day in days}
         for day in days if _is_operators(run) else []:
             if _upstream(pipeline) and not read[day]:

@@ -1,7 +1,7 @@
-"""Takes over what the first release stored, with runs in every phase.
+"""Takes over what each release stored, with runs in every phase.
 
-`stored/502738a.json` is what that commit's operator left behind after `fill`. Name its binary in RELEASED_SPARKPIPE to
-have it fill the namespace itself; with UPDATE_SNAPSHOTS=1, that also writes the file anew.
+`stored/<commit>.json` is what that commit's operator left behind. Name its binary in SPARKPIPE_<COMMIT> to have it fill
+the namespace itself; with UPDATE_SNAPSHOTS=1, that also writes the file anew.
 """
 
 import json
@@ -12,8 +12,9 @@ from pathlib import Path
 from support.manifests import PASSWORD, pipeline, run, secret, stream_plan, versioned
 from support.space import conditions, name_of
 from testbed.programs import wait_for
+from testbed.stand_in import seconds_ago
 
-STORED = Path(__file__).parent / "stored/502738a.json"
+STORED = Path(__file__).parent / "stored"
 OWNERS_FIRST = ["sparkpipelines", "sparkpipelineruns", "configmaps", "sparkapplications"]
 REASONS = {
     "succeeded": "Succeeded",
@@ -61,7 +62,7 @@ def secret_version(space):
     return "{uid}/{resourceVersion}".format(**space.client.get("secrets", "db")["metadata"])
 
 
-def save(space):
+def save(space, path):
     objects = [each for plural in OWNERS_FIRST for each in space.client.items(plural)]
     for each in objects:
         each.setdefault("kind", "ConfigMap")
@@ -70,11 +71,11 @@ def save(space):
         for field in ("managedFields", "resourceVersion", "namespace"):
             each["metadata"].pop(field, None)
     lines = ",\n".join(json.dumps(each) for each in objects)
-    STORED.write_text(f"[\n{lines}\n]\n".replace(secret_version(space), "the-secret-version"))
+    path.write_text(f"[\n{lines}\n]\n".replace(secret_version(space), "the-secret-version"))
 
 
-def restore(space):
-    """Only UIDs, generations and creation times differ, since the API server hands those out."""
+def restore(space, path):
+    """Only UIDs, generations and creation times differ, since the API server hands those out, and so start times."""
     uids = {"the-secret-version": secret_version(space)}
 
     def translated(value):
@@ -83,12 +84,14 @@ def restore(space):
             text = text.replace(old, new)
         return json.loads(text)
 
-    objects = json.loads(re.sub(r'("observedGeneration"): \d+', r"\1: 1", STORED.read_text()))
+    objects = json.loads(re.sub(r'("observedGeneration"): \d+', r"\1: 1", path.read_text()))
     for each in objects:
         if each["kind"] == "SparkPipelineRun":
             each["spec"].setdefault("time", each["metadata"]["creationTimestamp"])
         uids[each["metadata"]["uid"]] = space.client.create(translated(each))["metadata"]["uid"]
     for each in objects:
+        if "startTime" in each.get("status", {}):
+            each["status"]["startTime"] = seconds_ago(0)
         if "status" in each:
             space.client.set_status(each["kind"].lower() + "s", name_of(each), translated(each["status"]))
 
@@ -97,17 +100,21 @@ def identities(space):
     return {(plural, each["metadata"]["uid"]) for plural in OWNERS_FIRST for each in space.client.items(plural)}
 
 
-def test_nothing_is_rerun_or_lost(empty_space):
-    space = empty_space
+def leave_behind(space, commit, filler):
     space.apply(secret("db", password="x"))
-    if released := os.environ.get("RELEASED_SPARKPIPE"):
+    if released := os.environ.get(f"SPARKPIPE_{commit.upper()}"):
         space.start(binary=Path(released))
-        fill(space)
+        filler(space)
         space.operator.kill()
         if os.environ.get("UPDATE_SNAPSHOTS"):
-            save(space)
+            save(space, STORED / f"{commit}.json")
     else:
-        restore(space)
+        restore(space, STORED / f"{commit}.json")
+
+
+def test_nothing_is_rerun_or_lost(empty_space):
+    space = empty_space
+    leave_behind(space, "502738a", fill)
     space.run_driver(space.entry("stream")["run"], age=0)
     before, runs = (
         identities(space),
@@ -129,3 +136,37 @@ def test_nothing_is_rerun_or_lost(empty_space):
     space.report(space.entry("running")["run"], "COMPLETED")
     space.run("queued", "Starting")
     assert {space.entry(name)["sequence"] for name in REASONS if name != "scheduled"} == {1}
+
+
+def fill_with_followers_and_extra_runs(space):
+    daily = {"schedule": "@daily", "suspend": True, "parallelism": 3}
+    space.apply(versioned("1", "top", runPolicy=daily), versioned("1", "next", runPolicy={"after": ["top"]}))
+    space.pipeline("WaitingForUpstream", "next")
+    for day in range(1, 7):
+        space.apply(run(f"day-{day}", "top", time=f"2024-01-0{day}T00:00:00Z"))
+        space.settle()
+    space.report("day-1", "COMPLETED")
+    space.pipeline("Starting", "next")
+    space.report("day-3", "FAILED")
+    space.run("day-5", "Starting")
+    space.settle()
+
+
+def test_followers_and_runs_side_by_side_go_on_and_their_slots_are_known(empty_space):
+    space = empty_space
+    leave_behind(space, "1e73835", fill_with_followers_and_extra_runs)
+    before, old = identities(space), {name: space.entry(name) for name in ("top", "next")}
+    assert len(old["top"]["extraRuns"]) == 2
+
+    space.start()
+    space.settle()
+    assert identities(space) == before
+    for name, entry in old.items():
+        assert {field: space.entry(name)[field] for field in entry} == entry
+
+    space.report("day-2", "COMPLETED")
+    space.run("day-6", "Starting")
+    slots = json.loads(space.sparkpipe("slots", "top", "--to=2024-01-07", "-o", "json").stdout)
+    assert [slot["state"] for slot in slots] == ["succeeded"] * 2 + ["failed"] + ["running"] * 3 + ["unknown"]
+    space.report(old["next"]["run"], "COMPLETED")
+    wait_for("the follower's next run", lambda: space.entry("next")["time"] == "2024-01-02T00:00:00Z")

@@ -24,7 +24,7 @@ pub async fn run(arguments: &Logs) -> Result<(), Error> {
     Ok(())
 }
 
-/// The run that has the turn in the pipeline called NAME, or else the run called NAME.
+/// The active or last run of the pipeline called NAME, or else the run called NAME.
 async fn find_run(session: &Session, target: &Target) -> Result<String, Error> {
     let (cluster, namespace) = (&session.cluster, &session.namespace);
     let pipeline = match cluster.get::<LivePipeline>(Kind::Pipeline, namespace, &target.name).await? {
@@ -60,7 +60,7 @@ async fn find_run(session: &Session, target: &Target) -> Result<String, Error> {
     }
 }
 
-/// The unfinished run that has the turn or gets it next. Right after `trigger`, the status still names
+/// The unfinished run that is active or is next. Right after `trigger`, the status still names
 /// the one before.
 async fn next_run(session: &Session, pipeline: &str, environment: &str) -> Result<Option<String>, Error> {
     let runs = session.runs(pipeline).await?.into_iter();

@@ -24,7 +24,7 @@ impl Environment<'_, '_> {
 
         let (holes, owed) = (slots.holes(now), slots.owed(now));
         let (tried, failed) = (slots.tried().and(&holes), slots.failed().and(&holes));
-        let blocked = waiting.blocked.and(&owed).without(&running);
+        let blocked = waiting.blocked.and(&owed);
         let owed_slots = slots.count(&owed);
         let counts = [owed_slots, slots.count_runs(&owed), slots.count(&failed)];
         let behind = tried.or(&blocked).first().filter(|_| slots.settings.in_order);
@@ -118,9 +118,14 @@ fn next_slot(slots: &Slots, owed: &TimeSet, last: Option<Timestamp>, now: Timest
 }
 
 fn failure(slots: &Slots, failed: &TimeSet) -> Option<Note> {
-    let last = slots.record.incremental.as_ref().filter(|_| !failed.is_empty())?.last_failure.as_ref();
-    let cause = last.filter(|last| failed.overlaps(last.slots)).map(|last| format!("{}; ", last.message));
+    let status = slots.record.incremental.as_ref().filter(|_| !failed.is_empty())?;
+    let last = status.last_failure.as_ref().filter(|last| failed.overlaps(last.slots));
+    let cause = last.map(|last| format!("{}; ", last.message));
     let remedy = "apply a fix, or use `backfill --missing` or `except`";
-    let message = format!("{} failed; {}{remedy}", slots.name(failed), cause.unwrap_or_default());
+    let message = format!(
+        "{} failed; {}{remedy}",
+        slots.name_counted(failed, status.failed_slots as usize),
+        cause.unwrap_or_default()
+    );
     Some(Note::new(Reason::SlotsFailed, message))
 }

@@ -130,15 +130,23 @@ impl Namespace {
     /// Everything gets hours to finish. A follower's rest counts only once its upstreams have had theirs.
     pub fn come_to_rest(&mut self) -> Verdict {
         self.worlds.iter_mut().try_for_each(World::calm_down)?;
-        let (mut at_rest, mut verdict) = (0, Ok(()));
+        let (mut at_rest, mut verdict): (_, Verdict) = (0, Ok(()));
         for _ in 0..TICKS_TO_REST {
             TICK.into_iter().try_for_each(|step| self.take((0, step)))?;
-            for world in &self.worlds[at_rest..] {
-                verdict = outcome::check_at_rest(&world.server, &world.ledger);
-                if verdict.is_err() {
-                    break;
+            while let Some(world) = self.worlds.get(at_rest) {
+                match outcome::check_at_rest(&world.server, &world.ledger) {
+                    Ok(()) => (at_rest, verdict) = (at_rest + 1, Ok(())),
+                    // That a slot's run is on its way says less than what was wrong between two of them.
+                    Err(Violation { guarantee: 8, .. })
+                        if verdict.as_ref().is_err_and(|it| it.guarantee != 8) =>
+                    {
+                        break;
+                    }
+                    unrest => {
+                        verdict = unrest;
+                        break;
+                    }
                 }
-                at_rest += 1;
             }
             if verdict.is_ok() {
                 break;

@@ -11,7 +11,13 @@ const MOST_NAMED: usize = 6;
 impl Slots {
     /// Such as `the slots A and B`, or `40 slots: A to B, C, and 12 more`.
     pub fn name(&self, set: &TimeSet) -> String {
-        let (total, ranges) = (self.count(set), self.slot_ranges(set));
+        self.name_counted(set, self.count(set))
+    }
+
+    /// The same, where they have been counted.
+    pub fn name_counted(&self, set: &TimeSet, total: usize) -> String {
+        let ranges = if total <= MOST_NAMED { set.clone() } else { set.ranges().take(MOST_NAMED).collect() };
+        let ranges = self.slot_ranges(&ranges);
         if total <= MOST_NAMED {
             return name_times(
                 "slot",

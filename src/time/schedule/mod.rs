@@ -157,6 +157,7 @@ impl Schedule {
     pub fn count(&self, range: Range) -> usize {
         let count = match &self.rhythm {
             _ if range.is_empty() => return 0,
+            Rhythm::Cron(_) if self.next_after(range.after) == Some(range.until) => return 1,
             Rhythm::Cron(cron) => return self.count_by_days(cron, range),
             Rhythm::Every(period) => {
                 whole_second(range.until).div_euclid(*period) - whole_second(range.after).div_euclid(*period)

@@ -199,7 +199,7 @@ impl Verdict {
     }
 }
 
-/// Whether the operator's own run has the turn, and cannot start.
+/// Whether the operator's own run is active, and cannot start.
 fn has_blocked_run(
     previewer: &Previewer,
     namespace: &str,
