@@ -625,7 +625,7 @@ spec:
                   description: 'One environment. This is the operator''s record of what it has started: editing it can start a run.'
                   properties:
                     activeRuns:
-                      description: The runs that count against `parallelism`, oldest first.
+                      description: The runs that count against `parallelism`, oldest first. Left out where `run` and `extraRuns` say it all.
                       items:
                         description: A run that counts against `parallelism`.
                         properties:

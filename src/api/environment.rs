@@ -29,7 +29,7 @@ pub struct EnvironmentStatus {
     pub sequence: i64,
     /// The revision of the operator's latest run.
     pub revision: Option<String>,
-    /// The runs that count against `parallelism`, oldest first.
+    /// The runs that count against `parallelism`, oldest first. Left out where `run` and `extraRuns` say it all.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub active_runs: Vec<ActiveRun>,
     /// The operator's newest active run, or else the oldest of a user's, or else the run that finished last.
@@ -254,18 +254,24 @@ impl EnvironmentStatus {
         })
     }
 
+    /// After the other fields are set.
     pub fn set_runs(&mut self, active: Vec<ActiveRun>, named: Option<ActiveRun>) {
         let others = active.iter().filter(|run| named.as_ref() != Some(run));
         let extra = |it: &ActiveRun| Some(ExtraRun { run: it.run.clone(), run_uid: it.run_uid.clone()? });
         self.extra_runs = others.filter_map(extra).collect();
-        self.active_runs = active;
-        let Some(named) = named else { return };
-        self.manual = !named.is_operators();
-        self.run = Some(named.run);
-        self.run_uid = named.run_uid;
-        self.phase = Some(named.phase);
-        self.stream = named.stream;
-        self.secret_versions = named.secret_versions;
+        if let Some(named) = named {
+            self.manual = !named.is_operators();
+            self.run = Some(named.run);
+            self.run_uid = named.run_uid;
+            self.phase = Some(named.phase);
+            self.stream = named.stream;
+            self.secret_versions = named.secret_versions;
+        }
+        // Most environments have one run with no slot, and each field of a status costs the API server time.
+        self.active_runs.clear();
+        if *self.active() != active {
+            self.active_runs = active;
+        }
     }
 
     /// The active runs that have not finished.

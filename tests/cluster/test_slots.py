@@ -64,7 +64,7 @@ def test_a_failed_day_is_a_hole_down_the_chain_until_the_fix_fills_it(empty_spac
         f"failed: the slot {day(3)}",
     ]
     assert f"\n  owed: the slot {day(3)}\n" in space.sparkpipe("status", "gold").stdout
-    assert space.sparkpipe("status").stdout.splitlines()[1].split()[4] == day(5)
+    assert space.sparkpipe("status").stdout.splitlines()[1].split()[5] == day(5)
 
     fixed = daily("bronze", version="2", parallelism=5)
     preview = space.sparkpipe("diff", "-", "--live", stdin=as_text(fixed)).stdout

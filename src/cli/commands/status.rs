@@ -96,7 +96,7 @@ async fn show_all(session: &Session, arguments: &Status) -> Result<(), Error> {
         return Ok(());
     }
     let mut rows =
-        vec![["PIPELINE", "READY", "ENVIRONMENT", "STATE", "LAST SUCCESS", "WHY"].map(str::to_owned)];
+        vec![["PIPELINE", "READY", "ENVIRONMENT", "STATE", "LAST SUCCESS", "FOR", "WHY"].map(str::to_owned)];
     rows.extend(overviews.iter().flat_map(Overview::rows));
     output::print(output::table("", &rows))
 }
@@ -161,12 +161,14 @@ impl<'a> Overview<'a> {
         text
     }
 
-    fn rows(&self) -> Vec<[String; 6]> {
+    fn rows(&self) -> Vec<[String; 7]> {
         let ready = if self.ready { "yes" } else { "no" };
         let row = |environment: &str, reason: Option<Reason>, success: Option<&LastSuccess>, why: &str| {
             let reason = reason.unwrap_or(Reason::Unknown).to_string();
-            let success = success.map_or("-".to_owned(), |success| success.time.to_string());
-            [self.name, ready, environment, &reason, &success, why.lines().next().unwrap_or_default()]
+            let times =
+                success.map(|success| [success.completion_time, success.time].map(|time| time.to_string()));
+            let [end, time] = times.unwrap_or(["-", "-"].map(str::to_owned));
+            [self.name, ready, environment, &reason, &end, &time, why.lines().next().unwrap_or_default()]
                 .map(str::to_owned)
         };
         if self.reason.is_none() || self.environments.is_empty() {

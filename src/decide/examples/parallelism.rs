@@ -64,8 +64,8 @@ fn the_fields_of_earlier_releases_are_read_and_written() {
     data.trigger("orders 03-01");
     data.trigger("orders 03-02");
     let written = data.entry("orders").clone();
-    assert_eq!(written.run.as_ref(), Some(&written.active_runs[0].run));
-    assert_eq!(written.extra_runs[0].run, written.active_runs[1].run);
+    assert_eq!(written.run.as_ref(), Some(&written.active()[0].run));
+    assert_eq!(written.extra_runs[0].run, written.active()[1].run);
 
     assert_eq!(data.rewrite("orders", |entry| entry.active_runs.clear()), NOTHING);
     assert_eq!(*data.entry("orders"), written);
