@@ -73,7 +73,8 @@ pub fn of_pipeline(before: &PipelineStatus, after: &PipelineStatus) -> Vec<Annou
         }
         let is_edited = before.observed_generation != after.observed_generation;
         all.extend(catching_up(earlier, entry, is_edited));
-        let known_since = |entry: &EnvironmentStatus| entry.slots.as_ref()?.known_since;
+        let known_since =
+            |entry: &EnvironmentStatus| entry.incremental().and(entry.slots.as_ref())?.known_since;
         if let Some(time) = known_since(entry).filter(|time| earlier.and_then(known_since) != Some(*time)) {
             let message = format!("{}: {}", entry.name, slots::forgotten(time));
             all.push(Announcement::of_pipeline(true, "SlotsForgotten", message));

@@ -12,49 +12,89 @@ use crate::decide::slots::{self, Slots};
 use crate::decide::{occupancy, run};
 use crate::time::{Range, TimeSet};
 
+/// The slots that have come and have not succeeded, sorted by why.
+struct Holes {
+    all: TimeSet,
+    /// The operator is to run these.
+    owed: TimeSet,
+    failed: TimeSet,
+    /// They have failed at the present revision.
+    tried: TimeSet,
+    /// They are owed, and wait for an upstream.
+    waiting: TimeSet,
+    /// They wait for what will not come by itself.
+    blocked: TimeSet,
+}
+
+impl Holes {
+    fn of(slots: &Slots, waiting: &Waiting, now: Timestamp) -> Self {
+        let (all, owed) = (slots.holes(now), slots.owed(now));
+        let (failed, tried) = (slots.failed().and(&all), slots.tried().and(&all));
+        Holes {
+            waiting: owed.and(&waiting.all),
+            blocked: owed.and(&waiting.blocked),
+            all,
+            owed,
+            failed,
+            tried,
+        }
+    }
+
+    /// The owed slots that may run. In order, those are the ones before the first that may not.
+    fn ready(&self, in_order: bool) -> TimeSet {
+        let ready = self.owed.without(&self.waiting);
+        if !in_order {
+            return ready;
+        }
+        let is_first = |range: &Range| self.all.first().is_some_and(|hole| range.after <= hole.after);
+        ready.first().filter(is_first).into_iter().collect()
+    }
+
+    /// For users, and for followers. Returns how many slots are owed.
+    fn note_in(&self, slots: &mut Slots) -> usize {
+        let (owed, runs, failed) =
+            (slots.count(&self.owed), slots.count_runs(&self.owed), slots.count(&self.failed));
+        let blocked = match self.tried.or(&self.blocked).first() {
+            Some(first) if slots.settings.in_order => self.owed.within(Range::later_than(first.after)),
+            _ => self.blocked.clone(),
+        };
+        if let Some(status) = &mut slots.record.incremental {
+            (status.owed_slots, status.owed_runs, status.failed_slots) =
+                (owed as i64, runs as i64, failed as i64);
+            status.blocked_within = blocked;
+        }
+        owed
+    }
+}
+
 impl Environment<'_, '_> {
     /// Brings the record up to date, and returns the runs that can start, in their order.
     pub(super) fn due_for_owed_slots(&mut self, slots: &mut Slots) -> (Vec<Due>, Outlook) {
-        let (intent, now) = (&self.pipeline.intent, self.planner.now);
-        let (upstreams, running) =
-            (intent.upstreams(&self.record.name), running_windows(&self.record.active));
-        let waiting = Waiting::of(upstreams, &slots.schedule);
+        let (upstreams, now) = (self.pipeline.intent.upstreams(&self.record.name), self.planner.now);
+        let (waiting, running) =
+            (Waiting::of(upstreams, &slots.schedule), running_windows(&self.record.active));
         upstream_slots::note_repairs(slots, upstreams, &running);
         slots.reopen(&waiting.all, &running);
 
-        let (holes, owed) = (slots.holes(now), slots.owed(now));
-        let (tried, failed) = (slots.tried().and(&holes), slots.failed().and(&holes));
-        let blocked = waiting.blocked.and(&owed);
-        let owed_slots = slots.count(&owed);
-        let counts = [owed_slots, slots.count_runs(&owed), slots.count(&failed)];
-        let behind = tried.or(&blocked).first().filter(|_| slots.settings.in_order);
-        if let Some(status) = &mut slots.record.incremental {
-            [status.owed_slots, status.owed_runs, status.failed_slots] = counts.map(|count| count as i64);
-            status.blocked_within =
-                behind.map_or(blocked.clone(), |it| owed.within(Range::later_than(it.after)));
-        }
-        if let Err(fault) = slots::check_limit(owed_slots) {
-            let note = Note::new(Reason::InvalidSpec, format!("`runPolicy.incremental.since`: {fault}"));
-            self.record.calendar.follow(&slots.schedule, None, now);
-            return (Vec::new(), Outlook { stall: Some(note), ..Outlook::default() });
-        }
-
-        let is_suspended = self.is_suspended();
-        let next = next_slot(slots, &owed, self.record.calendar.last, now).filter(|_| !is_suspended);
+        let holes = Holes::of(slots, &waiting, now);
+        let within_limit = slots::check_limit(holes.note_in(slots));
+        let may_start = within_limit.is_ok() && !self.is_suspended();
+        let next = next_slot(slots, &holes.owed, self.record.calendar.last, now).filter(|_| may_start);
         self.record.calendar.follow(&slots.schedule, next, now);
-        let ready =
-            if is_suspended { TimeSet::default() } else { ready(slots, &holes, &owed.without(&waiting.all)) };
+        let ready = if may_start { holes.ready(slots.settings.in_order) } else { TimeSet::default() };
+
         let explain = |set: &TimeSet| upstream_slots::explain(set.first()?, upstreams, &slots.schedule);
-        let failure = failure(slots, &failed);
-        let outlook = Outlook {
-            is_due: !ready.is_empty(),
-            stall: match tried.is_empty() {
-                false => failure.clone(),
-                true => explain(&blocked).filter(|_| !is_suspended).map(|lateness| lateness.note),
-            },
-            stall_when_idle: failure,
-            lateness: ready.is_empty().then(|| explain(&owed.and(&waiting.all))).flatten(),
+        let failure = failure(slots, &holes.failed);
+        let stall = match within_limit {
+            Err(fault) => {
+                Some(Note::new(Reason::InvalidSpec, format!("`runPolicy.incremental.since`: {fault}")))
+            }
+            Ok(()) if !holes.tried.is_empty() => failure.clone(),
+            Ok(()) if may_start => explain(&holes.blocked).map(|lateness| lateness.note),
+            Ok(()) => None,
         };
+        let lateness = if ready.is_empty() { explain(&holes.waiting) } else { None };
+        let outlook = Outlook { is_due: !ready.is_empty(), stall, stall_when_idle: failure, lateness };
         (self.take_batches(slots, &ready), outlook)
     }
 
@@ -85,16 +125,6 @@ impl Environment<'_, '_> {
         }
         batches
     }
-}
-
-/// Of the owed slots whose upstreams are done, those that may run.
-fn ready(slots: &Slots, holes: &TimeSet, unhindered: &TimeSet) -> TimeSet {
-    if !slots.settings.in_order {
-        return unhindered.clone();
-    }
-    let first =
-        unhindered.first().filter(|first| holes.first().is_some_and(|hole| first.after <= hole.after));
-    first.into_iter().collect()
 }
 
 /// The oldest, unless there is one that has come due since `ahead_after` and that the oldest does not take along.

@@ -3,7 +3,7 @@
 use jiff::Timestamp;
 
 use super::Environment;
-use crate::api::{Phase, SlotRecord, Trigger};
+use crate::api::{Phase, SlotRecord, Trigger, running_windows};
 use crate::decide::facts::Resolved;
 use crate::decide::slots::Slots;
 use crate::time::{Schedule, TimeSet, just_before};
@@ -34,7 +34,7 @@ impl Environment<'_, '_> {
 
     pub(super) fn close_slots(&mut self) {
         if let Some(slots) = self.slots.take() {
-            self.record.slots = Some(slots.close());
+            self.record.slots = Some(slots.close(&running_windows(&self.record.active)));
         }
     }
 

@@ -8,6 +8,7 @@ mod changes;
 mod following;
 mod incremental;
 mod namespace;
+mod operator;
 mod parallelism;
 mod record;
 mod repairs;

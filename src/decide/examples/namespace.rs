@@ -1,4 +1,4 @@
-//! A namespace whose API server always answers, and whose drivers run until an example ends them.
+//! What an example can do and see. Drivers run until it ends them.
 
 use std::collections::BTreeMap;
 use std::rc::Rc;
@@ -6,37 +6,32 @@ use std::rc::Rc;
 use jiff::Timestamp;
 use serde_json::json;
 
-use crate::api::{EnvironmentStatus, Phase, PipelineStatus, RunSpec, RunStatus, crd};
-use crate::decide::graph::Outline;
+use crate::api::{EnvironmentStatus, Phase, PipelineStatus, crd};
 use crate::decide::slots::Coverage;
-use crate::decide::{
-    Action, Answer, Application, ApplicationState, Commitment, Facts, Following, Identity, Intent, Learned,
-    Note, Pipeline, Resolved, Run, Subject, Upstream, announcements, decide,
-};
+use crate::decide::{ApplicationState, Facts, Pipeline, Run};
 use crate::document::Object;
-use crate::parameters::{ConfigMaps, Overrides};
+use crate::render;
 use crate::render::policy::Housekeeping;
-use crate::render::{self, Request};
 use crate::time::Range;
 
-const ENVIRONMENT: &str = "default";
+pub const ENVIRONMENT: &str = "default";
 
 pub struct Namespace {
-    now: Timestamp,
-    pipelines: BTreeMap<String, Stored>,
-    objects: u32,
-    first_state: ApplicationState,
+    pub now: Timestamp,
+    pub pipelines: BTreeMap<String, Stored>,
+    pub objects: u32,
+    pub first_state: ApplicationState,
     /// What the operator has done since it was last asked.
-    deeds: Vec<String>,
+    pub deeds: Vec<String>,
     /// The pipelines' Events, but for those about single runs.
     pub events: Vec<String>,
 }
 
-struct Stored {
-    source: render::Pipeline,
+pub struct Stored {
+    pub source: render::Pipeline,
     policy: Object,
     code: u32,
-    facts: Facts,
+    pub facts: Facts,
 }
 
 /// `03-10` or `03-10T02:00`.
@@ -189,158 +184,13 @@ impl Namespace {
         short(self.entry(name).message.as_ref().unwrap())
     }
 
-    fn stored(&mut self, name: &str) -> &mut Stored {
+    pub fn stored(&mut self, name: &str) -> &mut Stored {
         self.pipelines.get_mut(name).unwrap()
-    }
-
-    /// Reconciles until nothing changes, and returns which runs the operator has started and stopped.
-    fn settle(&mut self) -> Vec<String> {
-        let names = Vec::from_iter(self.pipelines.keys().cloned());
-        while names.iter().filter(|name| self.reconcile(name)).count() > 0 {}
-        std::mem::take(&mut self.deeds)
-    }
-
-    /// Returns whether it wrote anything.
-    fn reconcile(&mut self, name: &str) -> bool {
-        let intent = Rc::new(self.intent(name));
-        let mut facts = std::mem::take(&mut self.stored(name).facts);
-        // As the cache does.
-        facts.applications.retain(|it| {
-            it.is_worth_keeping()
-                || facts.runs.iter().any(|run| run.id.name == it.id.name && !run.status.is_finished())
-        });
-        facts.learned = Learned::default();
-        facts.pipeline.as_mut().unwrap().intent = intent;
-        let mut has_written = false;
-        loop {
-            let actions = decide(&facts, self.now).actions;
-            if actions.is_empty() {
-                self.stored(name).facts = facts;
-                return has_written;
-            }
-            for action in actions {
-                has_written |= !matches!(action, Action::Look(..) | Action::TrySuccessor { .. });
-                let answer = self.answer(&action, &facts);
-                facts.learn(action, Ok(answer));
-            }
-        }
-    }
-
-    fn intent(&self, name: &str) -> Intent {
-        let pipeline = &self.pipelines[name].source;
-        let request = Request {
-            pipeline,
-            config_maps: &ConfigMaps::new(),
-            application_defaults: &Object::new(),
-            environment: ENVIRONMENT,
-            run_name: name,
-            time: self.now,
-            overrides: &Overrides::default(),
-        };
-        let resolved =
-            render::render(request).map(|it| Resolved::of(it, BTreeMap::new())).map_err(Note::from);
-        let housekeeping = Housekeeping::of(&pipeline.spec, ENVIRONMENT);
-        let following = Following::of(name, ENVIRONMENT, &housekeeping, |name| {
-            let upstream = self.pipelines.get(name)?;
-            let Pipeline { id, status, .. } = upstream.pipeline();
-            Some(Rc::new(Upstream::of(Outline::of(&upstream.source.spec, None), id.generation, status)))
-        });
-        Intent {
-            problem: None,
-            active: [(ENVIRONMENT.into(), resolved)].into(),
-            housekeeping: [(ENVIRONMENT.into(), housekeeping)].into(),
-            following: [(ENVIRONMENT.into(), following)].into(),
-        }
-    }
-
-    fn answer(&mut self, action: &Action, facts: &Facts) -> Answer {
-        let pipeline = facts.pipeline.as_ref().unwrap();
-        let revision = || pipeline.intent.resolved(ENVIRONMENT).unwrap().revision.clone();
-        let run_named = |name: &str| facts.runs.iter().find(|run| *run.id.name == *name);
-        match action {
-            Action::Look(Subject::Pipeline, _) => Answer::Pipeline(Some(pipeline.id.clone())),
-            Action::Look(Subject::Run, name) => Answer::Run(run_named(name).cloned()),
-            Action::Look(Subject::Commitment, _) => Answer::Commitment(Commitment::None),
-            Action::Look(Subject::Application, name) => {
-                Answer::Application(facts.applications.iter().find(|it| it.id.name == *name).cloned())
-            }
-            Action::Look(Subject::Pod, _) => Answer::Pod(None),
-            Action::RecordPipeline(status) => {
-                let events = announcements::of_pipeline(&pipeline.status, status).into_iter();
-                let events = events.filter(|event| event.reason != "Warning");
-                self.events
-                    .extend(events.map(|it| short(format!("{} {}: {}", facts.name, it.reason, it.message))));
-                Answer::Pipeline(Some(pipeline.id.clone()))
-            }
-            Action::RecordRun(run, status) => {
-                Answer::Run(Some(Rc::new(Run { status: (**status).clone(), ..(**run).clone() }.trimmed())))
-            }
-            Action::CreateRun { claim, previous_time, .. } => {
-                let (sequence, claimed_by) = (claim.sequence, Some(pipeline.id.uid.clone()));
-                Answer::Run(Some(Rc::new(Run {
-                    sequence,
-                    claimed_by,
-                    previous_time: *previous_time,
-                    ..self.new_run(&claim.run, claim.time)
-                })))
-            }
-            Action::Commit { .. } => Answer::Commitment(Commitment::Made { revision: revision() }),
-            Action::CreateApplication { run, .. } => {
-                self.deeds.push(format!("start {}", title(&facts.name, run)));
-                Answer::Application(Some(Rc::new(self.new_application(run, pipeline))))
-            }
-            Action::StopApplication(application) => {
-                self.deeds
-                    .push(format!("stop {}", title(&facts.name, run_named(&application.id.name).unwrap())));
-                Answer::Done
-            }
-            _ => Answer::Done,
-        }
-    }
-
-    fn identity(&mut self, name: &str) -> Identity {
-        self.objects += 1;
-        let uid = format!("uid-{}", self.objects).into();
-        Identity { name: name.into(), uid, version: 1, generation: 0, created: self.now, is_deleting: false }
-    }
-
-    fn new_run(&mut self, name: &str, time: Option<Timestamp>) -> Run {
-        Run {
-            id: self.identity(name),
-            sequence: None,
-            claimed_by: None,
-            has_values: false,
-            is_one_off: false,
-            time: time.unwrap_or(self.now),
-            previous_time: None,
-            order: Some(Box::new(Ok(RunSpec::default()))),
-            status: RunStatus::default(),
-            is_readable: true,
-        }
-    }
-
-    fn new_application(&mut self, run: &Run, pipeline: &Pipeline) -> Application {
-        let resolved = pipeline.intent.resolved(ENVIRONMENT).unwrap();
-        Application {
-            id: self.identity(&run.id.name),
-            environment: ENVIRONMENT.into(),
-            owner: Some(run.id.uid.clone()),
-            revision: Some(resolved.revision.as_str().into()),
-            time_to_live: None,
-            is_stream: resolved.is_stream,
-            state: self.first_state.clone(),
-            error: None,
-            driver: None,
-            submission: None,
-            submitted: None,
-            ended: None,
-            nudged: None,
-        }
     }
 }
 
 impl Stored {
-    fn pipeline(&self) -> &Pipeline {
+    pub fn pipeline(&self) -> &Pipeline {
         self.facts.pipeline.as_ref().unwrap()
     }
 
@@ -363,6 +213,6 @@ impl Stored {
     }
 }
 
-fn title(pipeline: &str, run: &Run) -> String {
+pub fn title(pipeline: &str, run: &Run) -> String {
     short(format!("{pipeline} {}", run.time))
 }

@@ -105,6 +105,18 @@ fn a_hundred_holes_fit_and_the_fix_fills_each() {
 }
 
 #[test]
+fn runs_that_end_out_of_order_do_not_make_it_forget() {
+    let mut data = with_failures(200, 2);
+    data.apply("orders", "parallelism: 40");
+    data.wait_until("01-10T23:00");
+    for run in data.running().iter().step_by(2) {
+        data.succeed(run);
+    }
+    data.succeed_all();
+    assert_eq!(data.slots("orders"), "#X".repeat(100) + &"#".repeat(40));
+}
+
+#[test]
 fn past_that_it_forgets_the_oldest_and_never_runs_them_again() {
     let mut data = with_failures(300, 2);
     assert!(serde_json::to_string(data.status("orders")).unwrap().len() < 8 << 10);

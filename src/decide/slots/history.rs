@@ -59,7 +59,7 @@ impl Slots {
     }
 
     /// The record to store, as short as it can be.
-    pub fn close(mut self) -> SlotRecord {
+    pub fn close(mut self, running: &TimeSet) -> SlotRecord {
         let failed = self.failed();
         let record = &mut self.record;
         add_repairs(&mut record.repairs, &self.repaired);
@@ -70,7 +70,7 @@ impl Slots {
             status.blocked_within = shortened(&status.blocked_within);
             status.last_failure.take_if(|failure| !failed.overlaps(failure.slots));
         }
-        forget_oldest(record);
+        forget_oldest(record, running);
         self.record
     }
 }
@@ -85,11 +85,14 @@ fn add_repairs(repairs: &mut Vec<Repair>, slots: &TimeSet) {
     }
 }
 
-fn forget_oldest(record: &mut SlotRecord) {
+fn forget_oldest(record: &mut SlotRecord, running: &TimeSet) {
     let mut ends = Vec::from_iter(sets(record).iter().flat_map(|set| set.ranges()).map(|range| range.until));
-    if ends.len() > MOST_RANGES {
+    // Runs side by side end in any order, and the gaps that they leave meanwhile close by themselves.
+    let lasting =
+        ends.len() - record.succeeded.ranges().len() + record.succeeded.bridged(running).ranges().len();
+    if lasting > MOST_RANGES {
         ends.sort();
-        let last = ends[ends.len() - RANGES_AFTER_FORGETTING - 1];
+        let last = ends[lasting - RANGES_AFTER_FORGETTING - 1];
         remove(record, &Range::up_to(last).into());
         record.known_since = record.known_since.max(Some(last));
     }
