@@ -71,6 +71,14 @@ def catch_up() -> Iterator[Row]:
     yield ratio("Catching up 60 days with `batchSize: 30`, against one run a day", single, batches, "s", 0.1)
 
 
+def _new_applications(client: Client, version: str) -> Iterator[str]:
+    while True:
+        for change, application in client.watch("sparkapplications", resourceVersion=version):
+            version = application["metadata"]["resourceVersion"]
+            if change == "ADDED":
+                yield application["metadata"]["name"]
+
+
 def _after(slots: int) -> tuple[int, int, float]:
     """The status's bytes, the runs that are kept, and the CPU milliseconds of a reconcile that writes nothing."""
     with control_plane.installed() as plane:
@@ -78,9 +86,9 @@ def _after(slots: int) -> tuple[int, int, float]:
         plane.cleanup.callback(operator.kill)
         version = client.request("GET", client.path("sparkapplications"))["metadata"]["resourceVersion"]
         _create(client, "0 * * * *", timedelta(hours=slots), parallelism=20)
-        added = (item for kind, item in client.watch("sparkapplications", resourceVersion=version) if kind == "ADDED")
+        added = _new_applications(client, version)
         for number in range(slots):
-            stand_in.report(client, next(added)["metadata"]["name"], "FAILED" if number % 100 == 50 else "COMPLETED")
+            stand_in.report(client, next(added), "FAILED" if number % 100 == 50 else "COMPLETED")
         wait_for("the last slot", lambda: _owes_nothing(client) and not operator.metric("queue_depth"), 600)
         status = _status(client)
         if (failed := status["environments"][0]["slots"]["incremental"]["failedSlots"]) != slots // 100:
