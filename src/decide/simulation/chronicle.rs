@@ -8,6 +8,7 @@ use super::api_server::ApiServer;
 use super::diary::{Answer, Ended, Entry};
 use super::ledger::Ledger;
 use super::spec::{Settings, index_of};
+use super::timetable::Window;
 use super::upstreams::{self, Truths};
 use crate::api::{EnvironmentStatus, Phase};
 use crate::decide::Run;
@@ -69,7 +70,7 @@ impl Ledger {
         ended.revision = Some(settings.job.revision());
         if !settings.has_schedule() {
             // Under a later schedule, it may turn out to be for a slot.
-            ended.window = Some((run.time - SignedDuration::from_hours(2), run.time));
+            ended.window = Some(up_to(run));
             ended.has_succeeded = Answer::Perhaps;
         } else if settings.rhythm.is_slot(run.time) || run.is_operators() && run.previous_time.is_some() {
             ended.window =
@@ -83,7 +84,19 @@ impl Ledger {
         }
     }
 
-    /// A run of a pipeline that is gone may be taken for the present one's, if both began in one second.
+    /// A user's run of a pipeline that is gone may be taken for the present one's, if both began in one second.
+    pub fn note_leftovers(&mut self, server: &ApiServer) {
+        for run in server.runs.objects.values().filter(|run| !run.is_operators()) {
+            let may_count = run.status.start_time.is_none_or(|start| start == server.now);
+            let Some(environment) = run.status.environment.as_ref().filter(|_| may_count) else { continue };
+            let (window, seen) =
+                (Some(up_to(run)), upstreams::bookmarks(&server.upstreams.truths, environment));
+            let (has_succeeded, has_failed) = (Answer::Perhaps, Answer::Perhaps);
+            let ended = Ended { window, has_succeeded, has_failed, seen, ..Ended::default() };
+            self.write(index_of(environment), Entry::Ended(ended));
+        }
+    }
+
     pub fn note_success(&mut self, server: &ApiServer, run: &Run, environment: &str) {
         let success = Some(run.time);
         if let Some(ended) = self.unfinished.get_mut(&*run.id.name) {
@@ -92,4 +105,9 @@ impl Ledger {
         let seen = upstreams::bookmarks(&server.upstreams.truths, environment);
         self.write(index_of(environment), Entry::Ended(Ended { success, seen, ..Ended::default() }));
     }
+}
+
+/// More than any schedule's window for it.
+fn up_to(run: &Run) -> Window {
+    (run.time - SignedDuration::from_hours(2), run.time)
 }

@@ -75,6 +75,7 @@ impl World {
                 self.is_deleted = false;
                 server.create_pipeline(server.pipeline().spec);
                 self.ledger.begin_anew(&server.pipeline().spec);
+                self.ledger.note_leftovers(server);
                 self.is_steady = [false; 2];
             }
             Step::AddStranger(environment) => {
