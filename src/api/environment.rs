@@ -200,6 +200,11 @@ impl ActiveRun {
         self.phase.is_finished()
     }
 
+    /// For the spec of a claimed run. Only an incremental one has a window by then.
+    pub fn previous_time(&self) -> Option<Timestamp> {
+        self.window.map(|window| window.after)
+    }
+
     pub fn is(&self, uid: &str) -> bool {
         self.run_uid.as_deref() == Some(uid)
     }

@@ -2,8 +2,6 @@
 
 use std::rc::Rc;
 
-use jiff::Timestamp;
-
 use super::facts::{Application, Identity, Pod, Run};
 use super::note::Note;
 use crate::api::{ActiveRun, PipelineStatus, RunStatus};
@@ -19,7 +17,6 @@ pub enum Action {
     CreateRun {
         environment: String,
         claim: Box<ActiveRun>,
-        previous_time: Option<Timestamp>,
     },
     /// Resolves a run, and stores the result in its ConfigMap.
     Commit {

@@ -76,7 +76,8 @@ pub fn stream_fault(upstream: &str) -> Fault {
 }
 
 /// The warning for an incremental follower whose upstream can leave slots out.
-pub fn doubt(follower: &Housekeeping, name: &str, upstream: &Housekeeping) -> Option<Fault> {
+pub fn doubt(follower: &Housekeeping, environment: &str, name: &str, upstream: &Outline) -> Option<Fault> {
+    let upstream = upstream.environments.get(upstream.counterpart(environment)?)?;
     let (cause, remedy) = match upstream.trigger {
         _ if follower.incremental.is_none() || upstream.incremental.is_some() => return None,
         _ if upstream.has_schedule => ("so a slot that it skips is waited for, until someone runs it", ""),

@@ -15,7 +15,6 @@ impl Dataflow {
 }
 
 fn collision(write: &Write, session: &Session) -> Option<Diagnostic> {
-    let has_a_place = write.path.is_some() || write.table.is_some() || write.database_table.is_some();
     let is_plain = PLAIN_FILES.contains(&session.format_of(write).as_str()) && !write.is_in_a_catalog();
     let (cause, remedy) = match write.mode.as_str() {
         _ if write.moves_with_the_run => return None,
@@ -24,7 +23,7 @@ fn collision(write: &Write, session: &Session) -> Option<Diagnostic> {
             let fault = Fault::new(cause, format!("write a batch, {ONE_AT_A_TIME}"));
             return Some(fault.on_key().at(&write.place));
         }
-        _ if !has_a_place => return None,
+        _ if !write.has_a_place() => return None,
         "OVERWRITE" if !hazards::is_dynamic(write, session) && !write.replaces_some_rows => (
             "runs side by side would replace each other's rows",
             "use OVERWRITE_PARTITIONS or OVERWRITE_WHERE, give each run a place of its own",

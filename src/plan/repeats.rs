@@ -12,7 +12,6 @@ impl Dataflow {
     }
 
     fn fault_on_repeat(&self, write: &Write, session: &Session, in_order: bool) -> Option<Diagnostic> {
-        let has_a_place = write.path.is_some() || write.table.is_some() || write.database_table.is_some();
         let loses_other_slots = self.uses_the_runs_time && !write.moves_with_the_run && !in_order;
         let mut remedy =
             "write `mode: OVERWRITE_PARTITIONS`, or OVERWRITE_WHERE with the run's time in `where`";
@@ -21,7 +20,7 @@ impl Dataflow {
                 remedy = "write a batch, or remove `incremental`";
                 "goes on from this stream's checkpoint, and repairs nothing"
             }
-            _ if !has_a_place && write.format.as_deref() != Some("kafka") => return None,
+            _ if !write.has_a_place() && write.format.as_deref() != Some("kafka") => return None,
             "APPEND" => "adds its rows a second time",
             "IGNORE" => "writes nothing",
             "" | "ERROR_IF_EXISTS" => "fails, since its rows are there",

@@ -40,6 +40,10 @@ pub struct Write {
 }
 
 impl Write {
+    pub fn has_a_place(&self) -> bool {
+        self.path.is_some() || self.table.is_some() || self.database_table.is_some()
+    }
+
     /// Whether it names no format, and a table of another catalog than Spark's own, which has no plain files.
     pub fn is_in_a_catalog(&self) -> bool {
         let is_foreign =

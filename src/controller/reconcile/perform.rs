@@ -3,7 +3,6 @@
 use std::collections::HashMap;
 use std::rc::Rc;
 
-use jiff::Timestamp;
 use serde::de::IgnoredAny;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
@@ -41,9 +40,7 @@ impl<'a> Performer<'a> {
             Action::RecordPipeline(status) => self.record_pipeline(status, facts).await,
             Action::RecordRun(run, status) => self.record_run(run, status, facts).await,
             Action::Acknowledge(run) => self.acknowledge(run).await,
-            Action::CreateRun { environment, claim, previous_time } => {
-                self.create_run(environment, claim, *previous_time, facts).await
-            }
+            Action::CreateRun { environment, claim } => self.create_run(environment, claim, facts).await,
             Action::Commit { run, environment } => self.commit(run, environment).await,
             Action::CreateApplication { run, environment } => self.create_application(run, environment).await,
             Action::TrySuccessor { environment, sequence } => {
@@ -147,7 +144,6 @@ impl<'a> Performer<'a> {
         &self,
         environment: &str,
         claim: &ActiveRun,
-        previous_time: Option<Timestamp>,
         facts: &Facts,
     ) -> Result<Answer, ApiError> {
         let pipeline = facts.pipeline.as_ref().ok_or(ApiError::Conflict)?;
@@ -161,7 +157,7 @@ impl<'a> Performer<'a> {
             pipeline: self.key.name.to_string(),
             environment: Some(environment.to_owned()),
             time: claim.time.map(|time| time.to_string()),
-            previous_time: previous_time.map(|time| time.to_string()),
+            previous_time: claim.previous_time().map(|time| time.to_string()),
             ..Default::default()
         };
         let metadata = json!({"name": claim.run, "labels": labels});

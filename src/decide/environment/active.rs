@@ -64,8 +64,7 @@ impl<'a> Environment<'_, 'a> {
             self.note_refusal(run::refusal_note(setback)?.about(&format!("cannot create run {name}")));
         } else {
             let (environment, claim) = (self.record.name.clone(), Box::new(active.clone()));
-            let previous_time = active.window.map(|window| window.after);
-            self.planner.act(Action::CreateRun { environment, claim, previous_time });
+            self.planner.act(Action::CreateRun { environment, claim });
             return None;
         }
         self.note_start(active);

@@ -6,7 +6,7 @@ use std::rc::Rc;
 use jiff::Timestamp;
 
 use super::namespace::{ENVIRONMENT, Namespace, short, title};
-use crate::api::{RunSpec, RunStatus};
+use crate::api::RunSpec;
 use crate::decide::graph::Outline;
 use crate::decide::{
     Action, Answer, Application, Commitment, Facts, Following, Identity, Intent, Learned, Note, Pipeline,
@@ -100,12 +100,12 @@ impl Namespace {
             Action::RecordRun(run, status) => {
                 Answer::Run(Some(Rc::new(Run { status: (**status).clone(), ..(**run).clone() }.trimmed())))
             }
-            Action::CreateRun { claim, previous_time, .. } => {
+            Action::CreateRun { claim, .. } => {
                 let (sequence, claimed_by) = (claim.sequence, Some(pipeline.id.uid.clone()));
                 Answer::Run(Some(Rc::new(Run {
                     sequence,
                     claimed_by,
-                    previous_time: *previous_time,
+                    previous_time: claim.previous_time(),
                     ..self.new_run(&claim.run, claim.time)
                 })))
             }
@@ -130,18 +130,7 @@ impl Namespace {
     }
 
     pub(super) fn new_run(&mut self, name: &str, time: Option<Timestamp>) -> Run {
-        Run {
-            id: self.identity(name),
-            sequence: None,
-            claimed_by: None,
-            has_values: false,
-            is_one_off: false,
-            time: time.unwrap_or(self.now),
-            previous_time: None,
-            order: Some(Box::new(Ok(RunSpec::default()))),
-            status: RunStatus::default(),
-            is_readable: true,
-        }
+        Run::just_created(self.identity(name), time, RunSpec::default())
     }
 
     fn new_application(&mut self, run: &Run, pipeline: &Pipeline) -> Application {

@@ -28,6 +28,23 @@ pub struct Run {
 }
 
 impl Run {
+    /// A user's, for the examples and the simulation.
+    #[cfg(test)]
+    pub fn just_created(id: Identity, time: Option<Timestamp>, spec: RunSpec) -> Self {
+        Run {
+            sequence: None,
+            claimed_by: None,
+            has_values: false,
+            is_one_off: false,
+            time: time.unwrap_or(id.created),
+            previous_time: None,
+            order: Some(Box::new(Ok(spec))),
+            status: RunStatus::default(),
+            is_readable: true,
+            id,
+        }
+    }
+
     pub fn is_operators(&self) -> bool {
         self.sequence.is_some() || self.claimed_by.is_some()
     }

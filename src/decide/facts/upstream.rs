@@ -133,10 +133,7 @@ impl Following {
         for name in &own.after {
             let upstream = find(name);
             let (standing, problem) = look_up(name, upstream.as_deref(), environment);
-            let doubt = upstream.and_then(|upstream| {
-                let outline = &upstream.outline;
-                graph::doubt(own, name, outline.environments.get(outline.counterpart(environment)?)?)
-            });
+            let doubt = upstream.and_then(|upstream| graph::doubt(own, environment, name, &upstream.outline));
             following.warning =
                 following.warning.or(doubt.map(|fault| note(Reason::Resolved, &fault).message));
             following.problem = following.problem.or(problem);

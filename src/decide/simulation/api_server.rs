@@ -163,18 +163,7 @@ impl ApiServer {
         let id = self.identity(name);
         self.owners.insert(id.uid.clone(), self.pipeline().id.uid.clone());
         let spec = RunSpec { environment: Some(environment.to_owned()), ..RunSpec::default() };
-        Run {
-            id,
-            sequence: None,
-            claimed_by: None,
-            has_values: false,
-            is_one_off: false,
-            time: time.unwrap_or(self.now),
-            previous_time: None,
-            order: Some(Box::new(Ok(spec))),
-            status: RunStatus::default(),
-            is_readable: true,
-        }
+        Run::just_created(id, time, spec)
     }
 
     pub fn create_application(
@@ -222,14 +211,14 @@ impl ApiServer {
             Action::CreateRun { claim, .. } if self.runs.get(&claim.run).is_some() => {
                 Err(ApiError::AlreadyExists)
             }
-            Action::CreateRun { environment, claim, previous_time } => {
+            Action::CreateRun { environment, claim } => {
                 let owner = &seen.ok_or(ApiError::Conflict)?.id.uid;
                 let run = self.new_run(&claim.run, environment, claim.time);
                 self.owners.insert(run.id.uid.clone(), owner.clone());
                 let run = Run {
                     sequence: claim.sequence,
                     claimed_by: Some(owner.clone()),
-                    previous_time: *previous_time,
+                    previous_time: claim.previous_time(),
                     ..run
                 };
                 Ok(Answer::Run(Some(self.runs.put(run))))

@@ -16,14 +16,11 @@ impl Slots {
 
     /// The same, where they have been counted.
     pub fn name_counted(&self, set: &TimeSet, total: usize) -> String {
-        let ranges = if total <= MOST_NAMED { set.clone() } else { set.ranges().take(MOST_NAMED).collect() };
-        let ranges = self.slot_ranges(&ranges);
         if total <= MOST_NAMED {
-            return name_times(
-                "slot",
-                &Vec::from_iter(ranges.ranges().flat_map(|it| self.schedule.slots(it))),
-            );
+            let slots = Vec::from_iter(self.slot_ranges(set).ranges().flat_map(|it| self.schedule.slots(it)));
+            return name_times("slot", &slots);
         }
+        let ranges = self.slot_ranges(&set.ranges().take(MOST_NAMED).collect());
         let (mut parts, mut named) = (Vec::new(), 0);
         for range in ranges.ranges().take(MOST_NAMED / 2) {
             let first = self.schedule.next_after(range.after).unwrap_or(range.until);

@@ -73,9 +73,12 @@ impl Members {
         };
         let streams = after.iter().filter(is_stream).map(|name| graph::stream_fault(name));
         let doubt = |name: &String| {
-            let upstream = &member(name)?.outline;
-            let own = follower.outline.environments.get(environment)?;
-            graph::doubt(own, name, upstream.environments.get(upstream.counterpart(environment)?)?)
+            graph::doubt(
+                follower.outline.environments.get(environment)?,
+                environment,
+                name,
+                &member(name)?.outline,
+            )
         };
         let doubts = after.iter().filter_map(doubt).map(|fault| fault.at(place).warning());
         cycle.into_iter().chain(streams).map(|fault| fault.at(place)).chain(doubts).collect()
